@@ -1,0 +1,121 @@
+import type { Address } from './address.js';
+import type { NodeLine } from './cluster-nodes.js';
+import { SlotSet } from './slots.js';
+import {
+  topologyOf,
+  type Absence,
+  type ClusterNode,
+  type NodeReport,
+  type Topology,
+} from './topology.js';
+
+/** A zone for one node or, without a port, for every node of a host. */
+export interface ZoneRule {
+  readonly host: string;
+  readonly port?: number;
+  readonly zone: string;
+}
+
+/** A node that announces one address and is reached at another. Without ports, a whole host. */
+export interface AddressRule {
+  readonly announced: { readonly host: string; readonly port?: number };
+  readonly reachable: { readonly host: string; readonly port?: number };
+}
+
+export interface Sightings {
+  readonly entryId: string;
+  readonly reports: readonly NodeReport[];
+  readonly absences?: ReadonlyMap<string, Absence>;
+  readonly zones?: readonly ZoneRule[];
+  readonly map?: readonly AddressRule[];
+}
+
+const NOT_ASKED: Absence = { reason: 'unreachable', detail: 'was not reached' };
+
+/** Joins every node's own view into one snapshot. */
+export function assembleTopology(sightings: Sightings): Topology {
+  const hearsay = hearsayById(sightings.reports);
+  const nodes = sightings.reports.map((report) => {
+    const heard = hearsay.get(report.view.myself.id) ?? [];
+    hearsay.delete(report.view.myself.id);
+    const address = announcedAddress(report, heard, sightings.map ?? []);
+    return { ...nodeFrom({ ...report.view.myself, address }, heard), report };
+  });
+  // A first-hand claim outranks hearsay, which may date from before a failover.
+  const claimed = SlotSet.union(nodes.map((node) => node.slots));
+  const absent = [...hearsay].map(([id, heard]) => {
+    const line = heard.reduce((best, other) => (isBetterHearsay(other, best) ? other : best));
+    const node = nodeFrom({ ...line, slots: line.slots.minus(claimed) }, heard);
+    return { ...node, absence: sightings.absences?.get(id) ?? NOT_ASKED };
+  });
+  const zoned = [...nodes, ...absent].map((node) => withZone(node, sightings.zones ?? []));
+  return topologyOf(zoned, sightings.entryId);
+}
+
+/** Applies the most specific rule that matches. Swap `from` and `to` to go back. */
+export function mapAddress(
+  address: Address,
+  rules: readonly AddressRule[],
+  from: keyof AddressRule = 'announced',
+  to: keyof AddressRule = 'reachable',
+): Address | undefined {
+  const onHost = rules.filter((rule) => rule[from].host === address.host);
+  const rule =
+    onHost.find((candidate) => candidate[from].port === address.port) ??
+    onHost.find((candidate) => candidate[from].port === undefined);
+  return rule && { host: rule[to].host, port: rule[to].port ?? address.port };
+}
+
+function hearsayById(reports: readonly NodeReport[]): Map<string, NodeLine[]> {
+  const distinct = new Set<NodeLine>();
+  for (const { view } of reports) {
+    for (const line of view.lines) if (line !== view.myself) distinct.add(line);
+  }
+  const byId = new Map<string, NodeLine[]>();
+  for (const line of distinct) {
+    const heard = byId.get(line.id);
+    if (heard) heard.push(line);
+    else byId.set(line.id, [line]);
+  }
+  return byId;
+}
+
+// A node's idea of its own IP is empty until it meets a peer, and stale after its IP changes.
+function announcedAddress(
+  { view, reachedAt, reachedIp }: NodeReport,
+  heard: readonly NodeLine[],
+  map: readonly AddressRule[],
+): Address {
+  const own = view.myself.address;
+  const known = heard.filter((line) => line.address.host !== '');
+  const confirmed =
+    known.find((line) => line.connected && line.address.host === own.host) ??
+    known.find((line) => line.connected);
+  if (confirmed) return confirmed.address;
+  if (own.host !== '') return own;
+  return mapAddress(reachedAt, map, 'reachable', 'announced') ?? { ...own, host: reachedIp };
+}
+
+function isBetterHearsay(line: NodeLine, than: NodeLine): boolean {
+  if (line.configEpoch !== than.configEpoch) return line.configEpoch > than.configEpoch;
+  return than.address.host === '' && line.address.host !== '';
+}
+
+function nodeFrom(line: NodeLine, heard: readonly NodeLine[]): ClusterNode {
+  const { id, address, busPort, hostname, role, primaryId, configEpoch } = line;
+  const { slots, migrating, importing } = line;
+  const failed = heard.some((other) => other.flags.includes('fail'));
+  return {
+    ...{ id, address, busPort, hostname, role, primaryId, configEpoch },
+    ...{ slots, migrating, importing, failed },
+  };
+}
+
+function withZone(node: ClusterNode, rules: readonly ZoneRule[]): ClusterNode {
+  const { address, hostname, report } = node;
+  const names = [address, { ...address, host: hostname }, report?.reachedAt];
+  const rule =
+    rules.find(({ host, port }) => names.some((n) => n?.host === host && n.port === port)) ??
+    rules.find(({ host, port }) => port === undefined && names.some((n) => n?.host === host));
+  return { ...node, zone: rule?.zone ?? report?.info.zone };
+}

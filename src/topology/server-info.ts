@@ -1,0 +1,73 @@
+import { printable } from '../errors/wording.js';
+
+/** What rct uses of `INFO`. */
+export interface ServerInfo {
+  readonly flavor: 'redis' | 'valkey';
+  readonly version: string;
+  readonly clusterEnabled: boolean;
+  readonly loading: boolean;
+  readonly zone?: string;
+  readonly usedMemory: number;
+  /** 0 when there is no limit. */
+  readonly maxMemory: number;
+  readonly evictionPolicy: string;
+  readonly evictedKeys: number;
+  /** Keys in all databases. */
+  readonly keys: number;
+  /** Only the databases that hold keys. */
+  readonly keysByDatabase: ReadonlyMap<number, number>;
+  /** How much of the replication stream this node has written or, as a replica, applied. */
+  readonly replicationOffset: number;
+  /** On a replica: it has finished its sync and is connected. */
+  readonly linkUp: boolean;
+  /** On a replica: the address that it replicates from, as `host:port`. */
+  readonly replicatesFrom?: string;
+  /** Every field, as text. */
+  readonly fields: ReadonlyMap<string, string>;
+}
+
+export function parseServerInfo(text: string): ServerInfo {
+  const fields = parseInfoFields(text);
+  const number = (name: string): number => Number(fields.get(name)) || 0;
+  const valkeyVersion = fields.get('valkey_version');
+  const zone = fields.get('availability_zone');
+  const primaryHost = fields.get('master_host');
+  const keysByDatabase = keysOf(fields);
+  return {
+    flavor: valkeyVersion ? 'valkey' : 'redis',
+    version: valkeyVersion ?? fields.get('redis_version') ?? 'unknown',
+    clusterEnabled: number('cluster_enabled') === 1,
+    loading: number('loading') === 1,
+    ...(zone && { zone }),
+    usedMemory: number('used_memory'),
+    maxMemory: number('maxmemory'),
+    evictionPolicy: fields.get('maxmemory_policy') ?? 'noeviction',
+    evictedKeys: number('evicted_keys'),
+    keys: [...keysByDatabase.values()].reduce((sum, keys) => sum + keys, 0),
+    keysByDatabase,
+    replicationOffset: number(primaryHost ? 'slave_repl_offset' : 'master_repl_offset'),
+    linkUp: fields.get('master_link_status') === 'up',
+    ...(primaryHost && { replicatesFrom: `${primaryHost}:${number('master_port')}` }),
+    fields,
+  };
+}
+
+/** The `name:value` lines of `INFO` or `CLUSTER INFO`. */
+export function parseInfoFields(text: string): Map<string, string> {
+  const fields = new Map<string, string>();
+  for (const row of text.split(/\r?\n/)) {
+    const colon = row.indexOf(':');
+    if (colon > 0 && row[0] !== '#')
+      fields.set(row.slice(0, colon), printable(row.slice(colon + 1)));
+  }
+  return fields;
+}
+
+function keysOf(fields: ReadonlyMap<string, string>): Map<number, number> {
+  const keys = new Map<number, number>();
+  for (const [name, value] of fields) {
+    const amount = /^db\d+$/.test(name) && /^keys=(\d+)/.exec(value);
+    if (amount) keys.set(Number(name.slice(2)), Number(amount[1]));
+  }
+  return keys;
+}
