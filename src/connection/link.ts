@@ -1,0 +1,146 @@
+import { Command as WireCommand, Redis } from 'ioredis';
+import { formatDuration } from '../errors/wording.js';
+import { formatAddress } from '../topology/address.js';
+import { describeCommand } from './command-text.js';
+import { ConnectionError, explainSocketError, ReplyError, type Trouble } from './node-errors.js';
+import type { ConnectionOptions } from './options.js';
+import type { Argument, Command, Reply } from './replies.js';
+import { tlsSocketOptions, type Route } from './socket-options.js';
+
+/**
+ * One socket to one node. It never reconnects and never sends a command twice: once it is broken,
+ * every command on it fails with the reason.
+ */
+export class Link {
+  private readonly client: Redis;
+  private readonly name: string;
+  private broken?: [Trouble, string];
+  private socketError: unknown;
+  private answered = false;
+  private corked = false;
+  private owed = 0;
+  private watchdog?: NodeJS.Timeout;
+  private failConnecting?: () => void;
+
+  constructor(
+    route: Route,
+    private readonly options: ConnectionOptions,
+  ) {
+    this.name = formatAddress(route.address);
+    this.client = new Redis({
+      ...route.address,
+      ...(options.tls && { tls: tlsSocketOptions(route, options.tls) }),
+      protocol: 2,
+      lazyConnect: true,
+      connectTimeout: 0,
+      disconnectTimeout: 0,
+      enableOfflineQueue: false,
+      enableReadyCheck: false,
+      autoResendUnfulfilledCommands: false,
+      disableClientInfo: true,
+      retryStrategy: () => null,
+    });
+    this.client.on('error', (error) => (this.socketError ??= error));
+    this.client.on('close', () => this.noteClosed());
+  }
+
+  get isBroken(): boolean {
+    return this.broken !== undefined;
+  }
+
+  get remoteIp(): string {
+    return this.client.stream.remoteAddress ?? '';
+  }
+
+  async connect(): Promise<void> {
+    const { connectTimeoutMs, tls } = this.options;
+    const what = tls ? 'finish a TLS handshake' : 'accept a connection';
+    const timer = afterPendingInput(connectTimeoutMs, () => {
+      if (this.client.status === 'ready') return;
+      this.close('timeout', `did not ${what} within ${formatDuration(connectTimeoutMs)}`);
+    });
+    await new Promise<void>((resolve) => {
+      this.failConnecting = resolve;
+      this.client.connect().then(resolve, (error: unknown) => {
+        this.socketError ??= error;
+        this.noteClosed();
+      });
+    });
+    clearTimeout(timer);
+    if (this.broken) throw new ConnectionError(this.name, ...this.broken);
+    // Any bytes count as progress, so that a long reply is not taken for silence.
+    this.client.stream.on('data', () => this.watchdog?.refresh());
+  }
+
+  /** Commands that are sent in the same tick leave in one write. */
+  send(command: Command): Promise<Reply> {
+    if (this.broken) return Promise.reject(new ConnectionError(this.name, ...this.broken));
+    this.options.log?.(`${this.name} ${describeCommand(command)}`);
+    this.cork();
+    if (this.owed++ === 0) this.watch();
+    // ioredis reshapes the arguments and replies of the commands that it knows in lower case.
+    const wire = new WireCommand(command[0].toUpperCase(), command.slice(1) as Argument[]);
+    this.client.sendCommand(wire);
+    return (wire.promise as Promise<Reply>).then(this.onReply, (error: unknown) => {
+      if (error instanceof Error && error.name === 'ReplyError') {
+        this.onReply(null);
+        throw new ReplyError(this.name, command, error.message);
+      }
+      this.socketError ??= error;
+      throw new ConnectionError(this.name, ...this.noteClosed(), true);
+    });
+  }
+
+  close(trouble: Trouble = 'unreachable', detail = 'is no longer connected'): void {
+    this.broken ??= [trouble, detail];
+    clearTimeout(this.watchdog);
+    this.failConnecting?.();
+    if (this.client.status === 'end') return;
+    this.client.disconnect();
+    // A frozen peer never answers a polite close.
+    (this.client.stream as Redis['stream'] | undefined)?.destroy();
+  }
+
+  private readonly onReply = (reply: Reply): Reply => {
+    this.answered = true;
+    this.owed--;
+    return reply;
+  };
+
+  private noteClosed(): [Trouble, string] {
+    const tls = this.options.tls !== undefined;
+    const reason =
+      this.broken ?? explainSocketError(this.socketError, { tls, answered: this.answered });
+    this.close(...reason);
+    return reason;
+  }
+
+  private cork(): void {
+    if (this.corked) return;
+    const { stream } = this.client;
+    this.corked = true;
+    stream.cork();
+    process.nextTick(() => {
+      this.corked = false;
+      stream.uncork();
+    });
+  }
+
+  private watch(): void {
+    if (this.watchdog) return void this.watchdog.refresh();
+    const { timeoutMs } = this.options;
+    this.watchdog = setTimeout(() => {
+      const { bytesRead } = this.client.stream;
+      if (this.owed === 0) return;
+      setImmediate(() => {
+        if (this.client.stream.bytesRead !== bytesRead) return;
+        this.close('timeout', `did not answer within ${formatDuration(timeoutMs)}`);
+      });
+    }, timeoutMs);
+  }
+}
+
+// If rct itself was suspended, its timers fire before it reads what has arrived meanwhile.
+function afterPendingInput(delayMs: number, action: () => void): NodeJS.Timeout {
+  return setTimeout(() => setImmediate(action), delayMs);
+}

@@ -1,0 +1,45 @@
+import { failure, type RctError } from '../errors/rct-error.js';
+
+export type Argument = string | number | Buffer;
+export type Command = readonly [name: string, ...args: Argument[]];
+
+/** A RESP2 reply. Strings stay bytes, and an error inside a list (as from EXEC) is an Error. */
+export type Reply = Buffer | number | null | Error | Reply[];
+
+export function asBytes(reply: Reply | undefined): Buffer {
+  if (Buffer.isBuffer(reply)) return reply;
+  throw unexpected('a string');
+}
+
+export function asText(reply: Reply | undefined): string {
+  return typeof reply === 'number' ? String(reply) : asBytes(reply).toString();
+}
+
+export function asNumber(reply: Reply | undefined): number {
+  const value = typeof reply === 'number' ? reply : Number(asText(reply));
+  if (Number.isNaN(value)) throw unexpected('a number');
+  return value;
+}
+
+export function asList(reply: Reply | undefined): Reply[] {
+  if (Array.isArray(reply)) return reply;
+  throw unexpected('a list');
+}
+
+/** A flat list of names and values, which is how RESP2 sends a map. */
+export function asMap(reply: Reply | undefined): Map<string, Reply> {
+  const items = asList(reply);
+  const map = new Map<string, Reply>();
+  for (let index = 0; index + 1 < items.length; index += 2) {
+    map.set(asText(items[index]), items[index + 1] ?? null);
+  }
+  return map;
+}
+
+function unexpected(shape: string): RctError {
+  return failure(
+    'bad-reply',
+    `A server sent a reply that is not ${shape}, where one was due.`,
+    'Run again with --verbose to see the command, and check that no proxy is in the way.',
+  );
+}

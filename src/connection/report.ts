@@ -1,0 +1,108 @@
+import { RctError } from '../errors/rct-error.js';
+import { printable } from '../errors/wording.js';
+import { canonicalHost } from '../topology/address.js';
+import { parseClusterNodes, type LineCache } from '../topology/cluster-nodes.js';
+import { parseInfoFields, parseServerInfo } from '../topology/server-info.js';
+import type { Absence, NodeReport } from '../topology/topology.js';
+import { authenticationError, type NodeConnection } from './node-connection.js';
+import { ConnectionError, ReplyError } from './node-errors.js';
+import { asMap, asText, type Reply } from './replies.js';
+
+// One pattern a command, as Redis 6 requires. None of them matches a secret.
+const SETTING_PATTERNS = [
+  'cluster-*',
+  'maxmemory*',
+  'client-*-buffer-limit',
+  'proto-max-bulk-len',
+  'appendonly',
+  'min-replicas-to-write',
+  'tls-cluster',
+  'tls-port',
+  'port',
+];
+
+export type Sighting = NodeReport | Absence;
+
+export function isReport(sighting: Sighting): sighting is NodeReport {
+  return 'view' in sighting;
+}
+
+/** Asks a node to describe itself, in one round trip. */
+export async function readReport(
+  connection: NodeConnection,
+  cache: LineCache,
+  knownSettings?: NodeReport['settings'],
+): Promise<Sighting> {
+  try {
+    const [[infoReply, nodesReply, stateReply], settings] = await Promise.all([
+      connection.pipeline([['INFO'], ['CLUSTER', 'NODES'], ['CLUSTER', 'INFO']]),
+      knownSettings ?? readSettings(connection),
+    ]);
+    const info = parseServerInfo(textOf(infoReply));
+    if (!info.clusterEnabled) {
+      return { reason: 'not-cluster', detail: 'is a standalone server, not a cluster node' };
+    }
+    if (info.loading) {
+      const loadedBytes = Number(info.fields.get('loading_loaded_bytes')) || 0;
+      return { reason: 'loading', detail: 'is loading its data', loadedBytes };
+    }
+    const view = parseClusterNodes(textOf(nodesReply), cache);
+    const state = parseInfoFields(textOf(stateReply));
+    return {
+      view,
+      clusterOk: state.get('cluster_state') === 'ok',
+      currentEpoch: Number(state.get('cluster_current_epoch')) || 0,
+      info,
+      settings,
+      reachedAt: connection.route.address,
+      reachedIp: canonicalHost(connection.remoteIp),
+    };
+  } catch (error) {
+    return absenceFrom(error);
+  }
+}
+
+/** The error for a node that a command cannot do without. */
+export function absenceError(name: string, { reason, detail }: Absence): RctError {
+  const explain = (code: string, remedy: string): RctError =>
+    new RctError('unreachable', code, `${name} ${detail}.`, remedy);
+  switch (reason) {
+    case 'not-cluster':
+      return explain('not-a-cluster', 'Name a node that runs with cluster-enabled yes.');
+    case 'denied':
+      return explain('permission-denied', 'Grant the user +info +cluster|nodes +cluster|info.');
+    case 'loading':
+      return explain('node-loading', 'Wait until it has loaded, or name another node.');
+    case 'bad-reply':
+      return explain('bad-reply', 'Check that this is a Redis or Valkey node, and not a proxy.');
+    case 'no-address':
+    case 'left':
+      return explain('node-unreachable', 'Run rct check to see what has changed.');
+    default:
+      return new ConnectionError(name, reason, detail);
+  }
+}
+
+async function readSettings(connection: NodeConnection): Promise<Map<string, string>> {
+  const replies = await connection.pipeline(
+    SETTING_PATTERNS.map((glob) => ['CONFIG', 'GET', glob]),
+  );
+  const pairs = replies.flatMap((reply) => (Array.isArray(reply) ? [...asMap(reply)] : []));
+  return new Map(pairs.map(([name, value]) => [printable(name), printable(asText(value ?? 0))]));
+}
+
+function textOf(reply: Reply | undefined): string {
+  if (reply instanceof ReplyError) throw authenticationError(reply) ?? reply;
+  return asText(reply);
+}
+
+function absenceFrom(error: unknown): Absence {
+  if (error instanceof ConnectionError) return { reason: error.trouble, detail: error.detail };
+  if (error instanceof ReplyError) {
+    if (error.prefix === 'LOADING') return { reason: 'loading', detail: 'is loading its data' };
+    const reason = error.prefix === 'NOPERM' ? 'denied' : 'unreachable';
+    return { reason, detail: `will not describe itself (${error.reply})` };
+  }
+  if (!(error instanceof RctError)) throw error;
+  return { reason: 'bad-reply', detail: `gave a bad reply (${error.message})` };
+}

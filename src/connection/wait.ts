@@ -1,0 +1,87 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { failure, RctError } from '../errors/rct-error.js';
+import { formatDuration } from '../errors/wording.js';
+
+/** How long to bear with a wait that makes no progress, and when to stop regardless. */
+export interface Patience {
+  readonly timeoutMs: number;
+  readonly signal?: AbortSignal;
+  /** Hears what is being waited for, once a wait is long enough to notice. */
+  readonly onWaiting?: (reason: string) => void;
+}
+
+/** What a poll returns while its condition does not hold. */
+export class Pending {
+  constructor(
+    /** A clause, as in "10.0.0.1:7000 is still syncing". */
+    readonly reason: string,
+    readonly extras: {
+      /** Named measures. The deadline starts again whenever one reaches a new high. */
+      readonly progress?: Readonly<Record<string, number>>;
+      /** What to do if the wait ends here. */
+      readonly remedy?: string;
+    } = {},
+  ) {}
+}
+
+const FIRST_PAUSE_MS = 5;
+const LONGEST_PAUSE_MS = 250;
+const NOTICEABLE_MS = 1000;
+
+/** Polls until `poll` gives a value. `goal` completes "waiting for ...". */
+export async function waitFor<T>(
+  goal: string,
+  patience: Patience,
+  poll: () => Promise<T | Pending>,
+): Promise<T> {
+  const started = performance.now();
+  const highs = new Map<string, number>();
+  let lastProgress = started;
+  for (;;) {
+    const pollStarted = performance.now();
+    const outcome = await poll();
+    if (!(outcome instanceof Pending)) return outcome;
+    const now = performance.now();
+    if (raiseHighs(highs, outcome.extras.progress ?? {})) lastProgress = now;
+    if (now - lastProgress >= patience.timeoutMs) {
+      throw failure(
+        'timeout',
+        `Gave up waiting for ${goal} after ${formatDuration(patience.timeoutMs)} without progress: ${outcome.reason}.`,
+        outcome.extras.remedy ?? 'Run rct check, mend what it finds, and run this command again.',
+      );
+    }
+    if (now - started >= NOTICEABLE_MS) patience.onWaiting?.(outcome.reason);
+    // Long waits and costly polls pause longer, so that polling does not slow what it watches.
+    const wanted = Math.max(FIRST_PAUSE_MS, (now - started) / 20, now - pollStarted);
+    await pause(Math.min(wanted, LONGEST_PAUSE_MS), patience.signal);
+    throwIfStopped(patience.signal);
+  }
+}
+
+/** Sleeps, but wakes when the signal fires. */
+export async function pause(milliseconds: number, signal?: AbortSignal): Promise<void> {
+  await sleep(milliseconds, undefined, { signal }).catch(() => undefined);
+}
+
+/** Call this wherever it is safe to stop. */
+export function throwIfStopped(signal: AbortSignal | undefined): void {
+  if (!signal?.aborted) return;
+  if (signal.reason instanceof RctError) throw signal.reason;
+  throw new RctError(
+    'interrupted',
+    'interrupted',
+    'Stopped at a safe point.',
+    'Run the same command again to do the rest.',
+  );
+}
+
+function raiseHighs(highs: Map<string, number>, now: Readonly<Record<string, number>>): boolean {
+  let raised = false;
+  for (const [name, value] of Object.entries(now)) {
+    const high = highs.get(name);
+    if (high !== undefined && value <= high) continue;
+    raised ||= high !== undefined;
+    highs.set(name, value);
+  }
+  return raised;
+}
