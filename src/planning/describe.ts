@@ -1,0 +1,65 @@
+import { count, formatBytes, listOf } from '../errors/wording.js';
+import type { Move } from '../topology/move.js';
+import { shortId } from '../topology/topology.js';
+import type { Plan, Step } from './plan.js';
+import { describeRepair } from './repair/repair.js';
+
+export type Namer = (id: string) => string;
+
+export function namerOf(plan: Plan): Namer {
+  const names = new Map(plan.nodes.map(({ id, address }) => [id, address]));
+  return (id) => names.get(id) ?? shortId(id);
+}
+
+/** A step as a short order, and a line for each of its parts. */
+export function describeStep(step: Step, name: Namer): { title: string; details: string[] } {
+  const titled = (title: string, details: string[] = []): ReturnType<typeof describeStep> => ({
+    title,
+    details,
+  });
+  switch (step.kind) {
+    case 'join':
+      return titled(`Join ${nodeList(step.nodes, name)}`);
+    case 'assign-slots':
+      return titled(
+        `Assign ${count(slotTotal(step.assignments), 'slot')}`,
+        step.assignments.map(({ node, slots }) => `${slots.brief()} to ${name(node)}`),
+      );
+    case 'replicate':
+      return titled(
+        `Attach ${count(step.replicas.length, 'replica')}`,
+        step.replicas.map(({ node, primary }) => `${name(node)} replicates ${name(primary)}`),
+      );
+    case 'copy-functions':
+      return titled(`Copy the cluster's functions to ${nodeList(step.nodes, name)}`);
+    case 'move-slots':
+      return titled(
+        `Move ${count(slotTotal(step.moves), 'slot')}`,
+        step.moves.flatMap((move) => describeMove(move, name)),
+      );
+    case 'failover':
+      return titled(
+        `Promote ${name(step.node)}${step.mode === 'coordinated' ? '' : ` by ${step.mode}`}`,
+      );
+    case 'remove':
+      return titled(`Remove ${name(step.node)}${step.shutdown ? ' and shut it down' : ''}`);
+    case 'repair':
+      return titled(describeRepair(step.repair, name));
+  }
+}
+
+export function slotTotal(parts: readonly Pick<Move, 'slots'>[]): number {
+  return parts.reduce((sum, { slots }) => sum + slots.size, 0);
+}
+
+function describeMove({ from, to, slots, estimate }: Move, name: Namer): string[] {
+  const data = estimate ? `, ${count(estimate.keys, 'key')}, ~${formatBytes(estimate.bytes)}` : '';
+  return [
+    `${name(from)} -> ${name(to)}: ${slots.brief()}`,
+    `  ${count(slots.size, 'slot')}${data}`,
+  ];
+}
+
+function nodeList(ids: readonly string[], name: Namer): string {
+  return ids.length > 2 ? count(ids.length, 'node') : listOf(ids.map(name));
+}

@@ -1,0 +1,55 @@
+import type { SlotRange } from './slots.js';
+import { nameOf, replicationLag, type ClusterNode, type Topology } from './topology.js';
+
+/** A node as `--json` shows it. What is not known is null. */
+export interface NodeSummary {
+  readonly id: string;
+  readonly address: string;
+  readonly hostname: string | null;
+  readonly zone: string | null;
+  readonly reachable: boolean;
+  readonly version: string | null;
+  readonly keys: number | null;
+  readonly memoryBytes: number | null;
+  readonly maxMemoryBytes: number | null;
+}
+
+export interface ReplicaSummary extends NodeSummary {
+  readonly inSync: boolean;
+  readonly lagBytes: number | null;
+}
+
+export interface ShardSummary {
+  readonly slots: readonly SlotRange[];
+  readonly slotCount: number;
+  readonly primary: NodeSummary;
+  readonly replicas: readonly ReplicaSummary[];
+}
+
+export function summarizeShards(topology: Topology): ShardSummary[] {
+  return topology.shards.map(({ primary, replicas }) => ({
+    slots: primary.slots.ranges,
+    slotCount: primary.slots.size,
+    primary: summarizeNode(primary),
+    replicas: replicas.map((replica) => ({
+      ...summarizeNode(replica),
+      inSync: replica.report?.info.linkUp ?? false,
+      lagBytes: replicationLag(topology, replica) ?? null,
+    })),
+  }));
+}
+
+export function summarizeNode(node: ClusterNode): NodeSummary {
+  const info = node.report?.info;
+  return {
+    id: node.id,
+    address: nameOf(node),
+    hostname: node.hostname ?? null,
+    zone: node.zone ?? null,
+    reachable: info !== undefined,
+    version: info ? `${info.flavor} ${info.version}` : null,
+    keys: info?.keys ?? null,
+    memoryBytes: info?.usedMemory ?? null,
+    maxMemoryBytes: info && info.maxMemory > 0 ? info.maxMemory : null,
+  };
+}
