@@ -4,7 +4,7 @@ import { formatAddress } from '../topology/address.js';
 import { describeCommand } from './command-text.js';
 import { ConnectionError, explainSocketError, ReplyError, type Trouble } from './node-errors.js';
 import type { ConnectionOptions } from './options.js';
-import type { Argument, Command, Reply } from './replies.js';
+import type { Command, Reply } from './replies.js';
 import { tlsSocketOptions, type Route } from './socket-options.js';
 
 /**
@@ -79,7 +79,7 @@ export class Link {
     this.cork();
     if (this.owed++ === 0) this.watch();
     // ioredis reshapes the arguments and replies of the commands that it knows in lower case.
-    const wire = new WireCommand(command[0].toUpperCase(), command.slice(1) as Argument[]);
+    const wire = new WireCommand(command[0].toUpperCase(), command.slice(1));
     this.client.sendCommand(wire);
     return (wire.promise as Promise<Reply>).then(this.onReply, (error: unknown) => {
       if (error instanceof Error && error.name === 'ReplyError') {

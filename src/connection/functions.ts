@@ -1,0 +1,47 @@
+import type { NodeConnection } from './node-connection.js';
+import { ReplyError } from './node-errors.js';
+import { asBytes, asList, asMap, asText } from './replies.js';
+
+/** A node's function libraries, by name, as source code, which loads on any server version. */
+export type Libraries = ReadonlyMap<string, Buffer>;
+
+/** Empty on a server that has no functions at all, such as Redis 6. */
+export async function readLibraries(connection: NodeConnection): Promise<Libraries> {
+  const [reply] = await connection.pipeline([['FUNCTION', 'LIST', 'WITHCODE']]);
+  if (reply instanceof ReplyError) {
+    if (reply.unknownCommand) return new Map();
+    throw reply;
+  }
+  return new Map(
+    asList(reply).map((entry) => {
+      const library = asMap(entry);
+      return [asText(library.get('library_name')), asBytes(library.get('library_code'))];
+    }),
+  );
+}
+
+/** The names of the wanted libraries that a node lacks, and of those that it has with other code. */
+export function compareLibraries(
+  wanted: Libraries,
+  present: Libraries,
+): { missing: string[]; differing: string[] } {
+  const entries = [...wanted];
+  return {
+    missing: [...wanted.keys()].filter((name) => !present.has(name)),
+    differing: entries
+      .filter(([name, code]) => present.get(name)?.equals(code) === false)
+      .map(([name]) => name),
+  };
+}
+
+/** Loads the libraries that a primary lacks, and replaces none. Gives the names that it loaded. */
+export async function loadMissingLibraries(
+  connection: NodeConnection,
+  wanted: Libraries,
+): Promise<string[]> {
+  if (wanted.size === 0) return [];
+  const { missing } = compareLibraries(wanted, await readLibraries(connection));
+  const codes = [...wanted].filter(([name]) => missing.includes(name));
+  await connection.batch(codes.map(([, code]) => ['FUNCTION', 'LOAD', code]));
+  return missing;
+}

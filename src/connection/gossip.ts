@@ -1,0 +1,45 @@
+import { isIP } from 'node:net';
+import type { Disagreement } from '../topology/agreement.js';
+import { isReachable, type ReachableNode } from '../topology/topology.js';
+import type { Cluster } from './cluster.js';
+import type { Command } from './replies.js';
+
+/** MEET takes an IP, never a name. */
+export function meetCommand({ address, busPort, report }: ReachableNode): Command {
+  const ip = isIP(address.host) === 0 ? report.reachedIp : address.host;
+  return ['CLUSTER', 'MEET', ip, address.port, busPort];
+}
+
+const FIRST_NUDGE_MS = 30;
+const LATER_NUDGE_MS = 1000;
+
+/**
+ * Speeds up gossip. A node tells a given peer of a new role or slot only at its next ping, which
+ * can take half the node timeout. A MEET between nodes that know each other carries the same news
+ * at once, and changes nothing else.
+ */
+export class GossipNudger {
+  private readonly due = new Map<string, number>();
+
+  constructor(private readonly cluster: Cluster) {}
+
+  /** Call it at each poll. It leaves news alone that is likely to be on its way. */
+  nudge(found: readonly Disagreement[]): void {
+    const now = performance.now();
+    for (const { viewer, subject, about } of found) {
+      if (about === 'membership' || !isReachable(subject)) continue;
+      // A node that has been told to forget a peer must not be made to meet it again.
+      if (!subject.report.view.lines.some((line) => line.id === viewer.id)) continue;
+      const pair = `${subject.id} ${viewer.id}`;
+      const due = this.due.get(pair);
+      if (due === undefined) this.due.set(pair, now + FIRST_NUDGE_MS);
+      if (due === undefined || now < due) continue;
+      this.due.set(pair, now + LATER_NUDGE_MS);
+      // Gossip gets there anyway, so a failure here is of no account.
+      this.cluster
+        .connection(subject.id)
+        .send(meetCommand(viewer))
+        .catch(() => undefined);
+    }
+  }
+}

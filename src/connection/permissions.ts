@@ -1,0 +1,61 @@
+import { refusal } from '../errors/rct-error.js';
+import { listOf } from '../errors/wording.js';
+import { commandName } from './command-text.js';
+import type { NodeConnection } from './node-connection.js';
+import { permissionFor, ReplyError } from './node-errors.js';
+import type { Command } from './replies.js';
+
+/**
+ * Calls that change nothing, because their arguments are wrong. A server checks permissions before
+ * arguments, so any error but NOPERM shows that the real call is allowed.
+ */
+export const PROBES = {
+  meet: ['CLUSTER', 'MEET', 'no-address', 'no-port'],
+  addSlots: ['CLUSTER', 'ADDSLOTS', -1],
+  setSlot: ['CLUSTER', 'SETSLOT', -1, 'STABLE'],
+  countKeys: ['CLUSTER', 'COUNTKEYSINSLOT', -1],
+  getKeys: ['CLUSTER', 'GETKEYSINSLOT', -1, -1],
+  replicate: ['CLUSTER', 'REPLICATE', 'no-node'],
+  failover: ['CLUSTER', 'FAILOVER', 'no-mode'],
+  forget: ['CLUSTER', 'FORGET', 'no-node'],
+  reset: ['CLUSTER', 'RESET', 'no-mode'],
+  shutdown: ['SHUTDOWN', 'no-mode'],
+} as const satisfies Record<string, Command>;
+
+/** Refuses, naming what is missing, unless the user may run all these commands on this node. */
+export async function requirePermissions(
+  connection: NodeConnection,
+  probes: readonly Command[],
+): Promise<void> {
+  const replies = await connection.pipeline(probes);
+  const errorAt = (index: number): ReplyError | undefined =>
+    replies[index] instanceof ReplyError ? replies[index] : undefined;
+  const unknown = probes.filter(
+    (_, index) => errorAt(index)?.unknownCommand && !isSyntax(errorAt(index)),
+  );
+  if (unknown.length > 0) {
+    throw refusal(
+      'command-unavailable',
+      `${connection.name} does not have ${listOf(unknown.map(commandName))}.`,
+      "Check the server's rename-command settings. Managed services often withhold these commands.",
+    );
+  }
+  const denied = probes.filter((_, index) => errorAt(index)?.prefix === 'NOPERM');
+  if (denied.length === 0) return;
+  const needsKeys = replies.some((reply) => reply instanceof ReplyError && isAboutKeys(reply));
+  const rules = [...new Set(denied.map(permissionFor)), ...(needsKeys ? ['~*'] : [])];
+  throw refusal(
+    'permission-denied',
+    `On ${connection.name}, the user may not run ${listOf(denied.map(commandName), 10)}${needsKeys ? ' on every key' : ''}.`,
+    `Grant the user ${rules.join(' ')} on every node, or use another user.`,
+  );
+}
+
+// Servers answer some wrong arguments with "unknown subcommand or wrong number of arguments".
+function isSyntax(error: ReplyError | undefined): boolean {
+  return error?.reply.includes('wrong number of arguments') ?? false;
+}
+
+function isAboutKeys(error: ReplyError): boolean {
+  return error.prefix === 'NOPERM' && /to access/.test(error.reply);
+}

@@ -1,0 +1,132 @@
+import { pause, throwIfStopped } from '../connection/wait.js';
+import { RctError, refusal } from '../errors/rct-error.js';
+import type { MoveOptions } from '../migration/options.js';
+import type { Plan } from '../planning/plan.js';
+import type { Address } from '../topology/address.js';
+import { disagreements } from '../topology/agreement.js';
+import { summarizeShards, type ShardSummary } from '../topology/summary.js';
+import type { Topology } from '../topology/topology.js';
+import { ClusterLock } from './lock.js';
+import { executePlan, preflightPlan, throwAsRefusal } from './run-plan.js';
+import type { Session } from './session.js';
+import type { Outcome } from './steps/step.js';
+
+/** One changing command, as far as it differs from the others. */
+export interface Change {
+  readonly operation: string;
+  /** Servers that may not be members yet. They are observed and locked with the cluster. */
+  readonly newcomers?: readonly Address[];
+  plan(topology: Topology, session: Session): Plan | Promise<Plan>;
+  /** The next step after a run that stopped early, where "run it again" would be wrong. */
+  resume?(plan: Plan, now: Topology): string;
+}
+
+/** Stands between a plan and its execution. */
+export interface Gate {
+  /** False when it is known beforehand that nothing will run, so that no lock is taken. */
+  readonly mayOpen: boolean;
+  /** Shows the plan. Gives true to run it and false to stop there, or throws a refusal. */
+  pass(plan: Plan, topology: Topology): Promise<boolean>;
+}
+
+export interface ChangeSession extends Session {
+  readonly gate: Gate;
+  readonly moving: MoveOptions;
+}
+
+export interface ChangeResult extends Readonly<Outcome> {
+  /** `planned` is a dry run; `unchanged` means that there was nothing to do. */
+  readonly status: 'planned' | 'unchanged' | 'done';
+  readonly plan: Plan;
+  readonly durationMs: number;
+  /** The cluster at the end. */
+  readonly shards: readonly ShardSummary[];
+}
+
+const GOSSIP_GRACE_MS = 2000;
+const STALE_AFTER_MS = 1000;
+
+/** The road that every change takes: lock, observe, plan, preflight, gate, execute, settle. */
+export async function changeCluster(given: ChangeSession, change: Change): Promise<ChangeResult> {
+  const { cluster, gate } = given;
+  const lock = new ClusterLock(cluster, change.operation);
+  const session = { ...given, signal: AbortSignal.any([given.signal, lock.lost]) };
+  const outcome: Outcome = { movedSlots: 0, movedKeys: 0, failovers: [], rescueFiles: [] };
+  try {
+    await Promise.all((change.newcomers ?? []).map((address) => cluster.include(address)));
+    if (gate.mayOpen) await lock.acquire(await cluster.observe());
+    let topology = await observeAtRest(session);
+    const draft = await (async () => change.plan(topology, session))().catch(throwAsRefusal);
+    const plan = await preflightPlan(draft, topology, session);
+
+    const asked = performance.now();
+    const approved = await gate.pass(plan, topology);
+    if (approved && performance.now() - asked > STALE_AFTER_MS) {
+      topology = await checkAgain(draft, topology, session);
+    }
+    const started = performance.now();
+    if (approved) {
+      topology = await executePlan(plan, { ...session, topology, lock, outcome }).catch(
+        async (error: unknown) => {
+          throw await afterStarting(error, { change, plan, outcome, session });
+        },
+      );
+    }
+    const status = plan.steps.length === 0 ? 'unchanged' : approved ? 'done' : 'planned';
+    const durationMs = Math.round(performance.now() - started);
+    return { status, plan, durationMs, ...outcome, shards: summarizeShards(topology) };
+  } finally {
+    await lock.release();
+  }
+}
+
+/** Another tool, or a killed run, may have left news in flight. A plan should not rest on that. */
+async function observeAtRest({ cluster, signal, timeoutMs }: Session): Promise<Topology> {
+  const deadline = performance.now() + Math.min(GOSSIP_GRACE_MS, timeoutMs);
+  for (;;) {
+    throwIfStopped(signal);
+    const topology = await cluster.observe();
+    const inFlight = disagreements(topology).some(({ about }) => about === 'slots');
+    if (!inFlight || performance.now() > deadline) return topology;
+    await pause(25, signal);
+  }
+}
+
+/** The lock keeps rct out while a person thinks, but not a failover or another tool. */
+async function checkAgain(plan: Plan, before: Topology, session: ChangeSession): Promise<Topology> {
+  const now = await session.cluster.observe();
+  const isSame = before.nodes.every(({ id, role, primaryId, slots }) => {
+    const node = now.byId.get(id);
+    return node?.role === role && node.primaryId === primaryId && node.slots.equals(slots);
+  });
+  if (!isSame) {
+    throw refusal(
+      'stale-plan',
+      'Roles or slots changed while the plan was waiting for an answer.',
+      'Run the command again for a new plan.',
+    );
+  }
+  await preflightPlan(plan, now, session);
+  return now;
+}
+
+/** Once a step has begun, an error is a failure, whatever it would have been before. */
+async function afterStarting(
+  error: unknown,
+  run: { change: Change; plan: Plan; outcome: Outcome; session: Session },
+): Promise<unknown> {
+  if (!(error instanceof RctError)) return error;
+  const { change, plan, outcome, session } = run;
+  const now = change.resume && (await session.cluster.observe().catch(() => undefined));
+  const resume = now && change.resume?.(plan, now);
+  const stopped = error.kind === 'interrupted';
+  const remedy = resume ? (stopped ? resume : `${error.remedy}\n${resume}`) : error.remedy;
+  const details = { ...error.details, plan, ...outcome };
+  return new RctError(
+    stopped ? 'interrupted' : 'failed',
+    error.code,
+    error.message,
+    remedy,
+    details,
+  );
+}

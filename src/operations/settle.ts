@@ -1,0 +1,93 @@
+import { GossipNudger } from '../connection/gossip.js';
+import { Pending, waitFor } from '../connection/wait.js';
+import { describeDisagreement, disagreements, type Disagreement } from '../topology/agreement.js';
+import {
+  isInSync,
+  nameOf,
+  reachableNodes,
+  uncoveredSlots,
+  type ClusterNode,
+  type Topology,
+} from '../topology/topology.js';
+import type { Session } from './session.js';
+
+/** What an operation answers for: the nodes that it concerns, and all that was well before it. */
+export interface Scope {
+  readonly before: Topology;
+  readonly concerns: readonly string[];
+}
+
+/**
+ * Waits until every reachable node agrees, serves clients and, as a replica, is in sync. Trouble
+ * that was there before and that the operation does not concern is not waited for.
+ */
+export async function settle(session: Session, scope: Scope): Promise<Topology> {
+  const nudger = new GossipNudger(session.cluster);
+  const concerns = new Set(scope.concerns);
+  const old = new Set(disagreements(scope.before).map(keyOf));
+  const isOurs = (found: Disagreement): boolean =>
+    found.subject.report
+      ? concerns.has(found.subject.id) || !old.has(keyOf(found))
+      : found.about === 'slots' && !old.has(keyOf(found));
+
+  return waitFor('the cluster to agree', session, async () => {
+    const topology = await session.cluster.observe();
+    const differing = disagreements(topology).filter(isOurs);
+    nudger.nudge(differing);
+    const unsynced = topology.nodes.filter((node) => owesSync(node, topology, scope));
+    const down = stillDown(topology, scope);
+    const [reason] = [
+      ...differing.slice(0, 1).map(describeDisagreement),
+      ...unsynced.map((node) => `${nameOf(node)} has not finished syncing from its primary`),
+      ...down.map((node) => `${nameOf(node)} reports that the cluster is down`),
+    ];
+    if (reason === undefined) return topology;
+    const progress = { agreed: -differing.length, synced: -unsynced.length };
+    return new Pending(reason, { progress: { ...progress, ...syncProgress(unsynced, topology) } });
+  });
+}
+
+function keyOf({ viewer, subject, about }: Disagreement): string {
+  return `${viewer.id} ${subject.id} ${about}`;
+}
+
+function owesSync(node: ClusterNode, topology: Topology, { before, concerns }: Scope): boolean {
+  const was = before.byId.get(node.id);
+  if (node.absence?.reason === 'loading') return concerns.includes(node.id) || !was?.absence;
+  if (!node.report || node.role !== 'replica' || isInSync(node)) return false;
+  if (!topology.byId.get(node.primaryId ?? '')?.report) return false;
+  if (concerns.includes(node.id)) return true;
+  return was?.report !== undefined && (isInSync(was) || was.primaryId !== node.primaryId);
+}
+
+/** Nodes that do not serve clients, though every slot has a live owner. */
+function stillDown(topology: Topology, { before, concerns }: Scope): ClusterNode[] {
+  const hasDeadOwner = topology.nodes.some((node) => !node.report && !node.slots.isEmpty);
+  if (hasDeadOwner || !uncoveredSlots(topology).isEmpty) return [];
+  const wasServing = reachableNodes(before).filter((node) => node.report.clusterOk);
+  return reachableNodes(topology).filter(
+    ({ id, report }) =>
+      !report.clusterOk &&
+      (concerns.includes(id) || wasServing.length === 0 || wasServing.some((n) => n.id === id)),
+  );
+}
+
+/** A long sync is not a stalled one: these counters rise through each of its phases. */
+export function syncProgress(
+  replicas: readonly ClusterNode[],
+  topology: Topology,
+): Record<string, number> {
+  const field = (node: ClusterNode | undefined, name: string): number =>
+    Number(node?.report?.info.fields.get(name)) || 0;
+  return Object.fromEntries(
+    replicas.flatMap((node) => [
+      [
+        `${node.id} saved`,
+        field(topology.byId.get(node.primaryId ?? ''), 'current_save_keys_processed'),
+      ],
+      [`${node.id} received`, field(node, 'master_sync_read_bytes')],
+      [`${node.id} left`, -field(node, 'master_sync_left_bytes') || -Infinity],
+      [`${node.id} loaded`, node.absence?.loadedBytes ?? 0],
+    ]),
+  );
+}
