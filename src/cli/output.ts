@@ -1,0 +1,68 @@
+import picocolors from 'picocolors';
+import { printable } from '../errors/wording.js';
+
+export type Colors = ReturnType<typeof picocolors.createColors>;
+
+function colorsFor(stream: NodeJS.WriteStream): Colors {
+  const { NO_COLOR, TERM } = process.env;
+  // `isTTY` is undefined on a pipe, which picocolors would take for "decide yourself".
+  return picocolors.createColors(isTerminal(stream) && !NO_COLOR && TERM !== 'dumb');
+}
+
+export function isTerminal(stream: { isTTY?: boolean }): boolean {
+  return stream.isTTY === true;
+}
+
+/** Colours for results, and for progress and errors. Either may be off while the other is on. */
+export const colors = colorsFor(process.stdout);
+export const errorColors = colorsFor(process.stderr);
+
+/** Writes a result to stdout. */
+export function print(text: string): void {
+  process.stdout.write(`${harmless(text, colors)}\n`);
+}
+
+/** Writes progress, a warning or an error to stderr. */
+export function printAside(text: string): void {
+  process.stderr.write(`${harmless(text, errorColors)}\n`);
+}
+
+export function printJson(document: unknown): void {
+  // JSON.stringify leaves these raw, and a terminal would act on them.
+  const text = JSON.stringify(document, undefined, 2).replace(
+    /[\u007f-\u009f\u2028-\u202e\u2066-\u2069]/g,
+    (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`,
+  );
+  process.stdout.write(`${text}\n`);
+}
+
+/**
+ * Wraps prose to a terminal's width, with a hanging indent. A pipe keeps whole lines, for grep,
+ * and so does a suggested command, for pasting.
+ */
+export function wrap(
+  text: string,
+  indent = 0,
+  stream: NodeJS.WriteStream = process.stdout,
+): string {
+  const margin = `\n${' '.repeat(indent)}`;
+  if (!isTerminal(stream)) return text.replaceAll('\n', margin);
+  const width = Math.max(30, (stream.columns || 80) - indent - 1);
+  const lines = text.replace(/: (?=rct \S)/g, ':\n').split('\n');
+  return lines
+    .flatMap((line) => {
+      if (/^\s*rct \S/.test(line)) return [line];
+      return line.match(new RegExp(`\\S.{0,${width - 1}}(?=\\s|$)|\\S+`, 'g')) ?? [''];
+    })
+    .join(margin);
+}
+
+// Text from outside is made printable where it is parsed. This catches whatever was missed.
+function harmless(text: string, { isColorSupported }: Colors): string {
+  // eslint-disable-next-line no-control-regex
+  const allowed = isColorSupported ? /(\n|\t|\x1b\[\d+m)/ : /(\n|\t)/;
+  return text
+    .split(allowed)
+    .map((piece, index) => (index % 2 === 1 ? piece : printable(piece)))
+    .join('');
+}

@@ -1,0 +1,30 @@
+import { Command } from '@oclif/core/command';
+import { print, printJson } from './output.js';
+
+/** The base of every command. `run()` returns the `--json` document, and errors go to `main`. */
+export abstract class RctCommand extends Command {
+  static override enableJsonFlag = true;
+
+  /** Runs with the configuration that it was given, which the static `run` would load again. */
+  async start(): Promise<void> {
+    await this._run();
+  }
+
+  /** Prints a result for people. Under `--json` it prints nothing. */
+  protected print(text: string): void {
+    if (!this.jsonEnabled()) print(text);
+  }
+
+  /** Sets the exit code of a command that has a result all the same, such as an unhealthy check. */
+  protected exitWith(code: number): void {
+    process.exitCode = code;
+  }
+
+  protected override logJson(document: unknown): void {
+    printJson(document);
+  }
+
+  protected override catch(error: Error): Promise<never> {
+    return Promise.reject(error);
+  }
+}

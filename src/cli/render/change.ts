@@ -1,0 +1,30 @@
+import { count, formatDuration } from '../../errors/wording.js';
+import type { ChangeResult } from '../../operations/change.js';
+import { namerOf } from '../../planning/describe.js';
+import { colors, wrap } from '../output.js';
+import { renderShards } from './shards.js';
+
+/** What follows the plan: the cluster as it is now, and what was done. */
+export function renderChange(result: ChangeResult): string {
+  const { status, plan, movedSlots, movedKeys, failovers, rescueFiles } = result;
+  if (status === 'planned') return 'Dry run: nothing was changed.';
+  if (status === 'unchanged') return 'Nothing to do: the cluster is already as asked.';
+  const name = namerOf(plan);
+  const lines = [
+    ...(movedSlots > 0
+      ? [`Moved ${count(movedSlots, 'slot')} with ${count(movedKeys, 'key')}.`]
+      : []),
+    ...failovers.map(
+      ({ node, durationMs }) => `${name(node)} became a primary in ${formatDuration(durationMs)}.`,
+    ),
+    ...rescueFiles.map((path) => `Keys that existed twice: the other copies are in ${path}`),
+  ];
+  const done = `Done in ${formatDuration(result.durationMs)}. Every reachable node agrees.`;
+  return [
+    '',
+    renderShards(result.shards),
+    '',
+    ...lines.map((line) => wrap(line, 2)),
+    colors.green(done),
+  ].join('\n');
+}

@@ -1,0 +1,21 @@
+import { describeStep, namerOf } from '../../planning/describe.js';
+import type { Plan } from '../../planning/plan.js';
+import { colors, wrap } from '../output.js';
+
+export function renderPlan(plan: Plan): string {
+  const name = namerOf(plan);
+  const steps = plan.steps.flatMap((step, index) => {
+    const { title, details } = describeStep(step, name);
+    return [`  ${index + 1}. ${wrap(title, 5)}`, ...details.map((line) => `       ${line}`)];
+  });
+  return [
+    ...(steps.length > 0 ? [colors.bold(`Plan for ${plan.operation}:`), ...steps] : []),
+    ...plan.notes.map((text) => labelled('Note:', text, colors.dim)),
+    ...plan.warnings.map((text) => labelled('Warning:', text, colors.yellow)),
+    ...plan.dataLoss.map((text) => labelled('Data loss:', text, colors.red)),
+  ].join('\n');
+}
+
+function labelled(label: string, text: string, paint: (text: string) => string): string {
+  return paint(label) + wrap(`${label} ${text}`, 2).slice(label.length);
+}

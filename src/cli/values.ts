@@ -1,0 +1,99 @@
+import ms from 'ms';
+import * as z from 'zod/mini';
+import { RctError, usageError } from '../errors/rct-error.js';
+import { formatNumber, quoteInput } from '../errors/wording.js';
+import { canonicalHost, isHost, parseAddress, withoutCredentials } from '../topology/address.js';
+import type { AddressRule, ZoneRule } from '../topology/assemble.js';
+
+/** Turns the text of a flag or an argument into a value. */
+export type ValueSchema<T> = z.ZodMiniType<T, string>;
+
+/** Parses one value. `label` is what the user knows it as, such as `--timeout`. */
+export function parseValue<T>(schema: ValueSchema<T>, text: string, label: string): T {
+  const result = schema.safeParse(text);
+  if (result.success) return result.data;
+  throw usageError(
+    'bad-usage',
+    `${label} cannot be ${quoteInput(withoutCredentials(text))}.`,
+    result.error.issues[0]?.message ?? 'See --help.',
+  );
+}
+
+/** A schema from a function that gives undefined, or throws a usage error, for bad text. */
+export function textSchema<T>(read: (text: string) => T | undefined, hint: string): ValueSchema<T> {
+  return z.pipe(
+    z.string(),
+    z.transform((text, context) => {
+      let message = hint;
+      try {
+        const value = read(text.trim());
+        if (value !== undefined) return value;
+      } catch (error) {
+        if (!(error instanceof RctError)) throw error;
+        message = `${error.message} ${hint}`;
+      }
+      context.issues.push({ code: 'custom', message, input: text });
+      return z.NEVER;
+    }),
+  );
+}
+
+export function wholeNumber(min: number, max: number): ValueSchema<number> {
+  return textSchema(
+    (text) => (/^\d{1,15}$/.test(text) ? within(Number(text), min, max) : undefined),
+    `Give a whole number from ${formatNumber(min)} to ${formatNumber(max)}.`,
+  );
+}
+
+export function decimal(min: number, max: number): ValueSchema<number> {
+  return textSchema(
+    (text) => within(readDecimal(text), min, max),
+    `Give a number from ${formatNumber(min)} to ${formatNumber(max)}.`,
+  );
+}
+
+export function readDecimal(text: string): number | undefined {
+  return /^(\d{1,15}(\.\d{0,15})?|\.\d{1,15})$/.test(text) ? Number(text) : undefined;
+}
+
+// Node's timers overflow a little above this.
+const LONGEST_DURATION_MS = ms('24d');
+
+/** In milliseconds. A bare number is refused: it could mean seconds or milliseconds. */
+export const duration = textSchema((text) => {
+  if (!/^[\d.]{1,16} ?[a-z]{1,12}$/i.test(text)) return undefined;
+  return within(ms(text as ms.StringValue), 1, LONGEST_DURATION_MS);
+}, 'Give a duration with a unit, such as 500ms, 30s or 5m, of up to 24 days.');
+
+export const zoneRule = textSchema((text): ZoneRule | undefined => {
+  const [where, zone] = splitPair(text) ?? [];
+  if (where === undefined || zone === undefined || !isZoneName(zone)) return undefined;
+  return { ...hostWithOptionalPort(where), zone };
+}, 'Write HOST=NAME or HOST:PORT=NAME.');
+
+export const addressRule = textSchema((text): AddressRule | undefined => {
+  const [announced, reachable] = splitPair(text)?.map(hostWithOptionalPort) ?? [];
+  if (!announced || !reachable) return undefined;
+  // Every port of a host cannot lead to one port.
+  if (announced.port === undefined && reachable.port !== undefined) return undefined;
+  return { announced, reachable };
+}, 'Write HOST:PORT=HOST:PORT for one node, or HOST=HOST for all nodes of a host.');
+
+export function isZoneName(name: string): boolean {
+  return /^[^\p{C}]{1,100}$/u.test(name);
+}
+
+/** Splits `NAME=VALUE` at the first `=`. */
+export function splitPair(text: string): [string, string] | undefined {
+  const equals = text.indexOf('=');
+  return equals < 1 ? undefined : [text.slice(0, equals).trim(), text.slice(equals + 1).trim()];
+}
+
+function hostWithOptionalPort(text: string): { host: string; port?: number } {
+  const bare = text.replace(/^\[(.*)\]$/, '$1');
+  return isHost(bare) ? { host: canonicalHost(bare) } : parseAddress(text);
+}
+
+function within(value: number | undefined, min: number, max: number): number | undefined {
+  return value !== undefined && value >= min && value <= max ? value : undefined;
+}
