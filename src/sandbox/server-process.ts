@@ -1,0 +1,112 @@
+import { mkdir, readFile, rm, writeFile } from 'node:fs/promises';
+import { join } from 'node:path';
+import { execa } from 'execa';
+import { Pending, waitFor } from '../connection/wait.js';
+import { failure, RctError } from '../errors/rct-error.js';
+import { printable } from '../errors/wording.js';
+import type { Address } from '../topology/address.js';
+import { freePort } from './ports.js';
+
+/** Lines of a server's configuration file. A list repeats the directive; undefined drops it. */
+export type ServerConfig = Readonly<Record<string, string | number | string[] | undefined>>;
+
+export interface ServerSpec {
+  readonly program: string;
+  /** A folder for this server alone. */
+  readonly dir: string;
+  readonly host: string;
+  /** Laid over the defaults. As a function, it can use the port that was chosen. */
+  readonly config?: ServerConfig | ((address: Address) => ServerConfig);
+  /** The server outlives this process. Otherwise it ends with it. */
+  readonly detached?: boolean;
+  /** How long it may take to start, or to load its data without progress. */
+  readonly timeoutMs?: number;
+}
+
+export interface ServerProcess {
+  readonly spec: ServerSpec;
+  readonly address: Address;
+  readonly pid: number;
+  /** Resolves when the process has ended. */
+  readonly ended: Promise<unknown>;
+}
+
+const START_TIMEOUT_MS = 30_000;
+const PORT_ATTEMPTS = 5;
+
+/** Starts a server on a free port, and returns when it accepts connections. */
+export async function startServer(spec: ServerSpec): Promise<ServerProcess> {
+  for (let attempt = 1; ; attempt++) {
+    try {
+      return await startServerAt(spec, await freePort(spec.host));
+    } catch (error) {
+      // Another process can take the port between our look and the server's bind.
+      const lostRace = error instanceof RctError && error.message.includes('already in use');
+      if (!lostRace || attempt === PORT_ATTEMPTS) throw error;
+      await rm(join(spec.dir, 'nodes.conf'), { force: true });
+    }
+  }
+}
+
+/** Starts a server on a given port. In a folder that was used before, it is the same node again. */
+export async function startServerAt(spec: ServerSpec, port: number): Promise<ServerProcess> {
+  const { program, dir, host, detached = false, timeoutMs = START_TIMEOUT_MS } = spec;
+  const address = { host, port };
+  const [configFile, logFile] = [join(dir, 'server.conf'), join(dir, 'server.log')];
+  await mkdir(dir, { recursive: true });
+  await writeFile(configFile, configText(spec, address), { mode: 0o600 });
+  const earlierLog = await readFile(logFile, 'utf8').catch(() => '');
+
+  // Errors in the configuration come on stderr, before the log is open.
+  const child = execa(program, [configFile], {
+    cwd: dir,
+    detached,
+    reject: false,
+    killSignal: 'SIGKILL',
+    stdin: 'ignore',
+    stdout: 'ignore',
+    stderr: detached ? 'ignore' : 'pipe',
+  });
+  let exit: string | undefined;
+  const ended = child.then((result) => (exit = result.stderr ?? result.originalMessage ?? ''));
+  try {
+    await waitFor(`${program} to start`, { timeoutMs }, async () => {
+      const exited = exit;
+      const log = (await readFile(logFile, 'utf8').catch(() => '')).slice(earlierLog.length);
+      if (exited !== undefined) throw startFailure(spec, `${log}\n${exited}`, logFile);
+      return /ready to accept connections/i.test(log) || new Pending('it is not ready');
+    });
+  } catch (error) {
+    child.kill('SIGKILL');
+    throw error;
+  }
+  if (detached) child.unref();
+  return { spec, address, pid: child.pid ?? 0, ended };
+}
+
+function configText({ config = {} }: ServerSpec, address: Address): string {
+  const settings: ServerConfig = {
+    bind: address.host,
+    port: address.port,
+    logfile: 'server.log',
+    save: '""',
+    'cluster-enabled': 'yes',
+    // Peers would otherwise see every loopback connection come from 127.0.0.1.
+    'cluster-announce-ip': address.host,
+    'repl-diskless-sync-delay': 0,
+    ...(typeof config === 'function' ? config(address) : config),
+  };
+  return Object.entries(settings)
+    .flatMap(([name, value]) => [value ?? []].flat().map((each) => `${name} ${each}\n`))
+    .join('');
+}
+
+function startFailure({ program }: ServerSpec, output: string, logFile: string): RctError {
+  const lines = output.split('\n').filter((line) => line.trim() !== '');
+  const lastWords = lines.slice(-3).map((line) => line.replace(/^\d+:\w .*? [#*] /, ''));
+  return failure(
+    'server-failed',
+    `${program} did not start: ${printable(lastWords.join(' ')) || 'it gave no reason'}`,
+    `Check that it is a Redis or Valkey server that runs on this machine. Its log is ${logFile}`,
+  );
+}
