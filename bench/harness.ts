@@ -1,0 +1,110 @@
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { execa, type Options } from 'execa';
+import { cleanUp, cleanupMark, tempDir } from '../test/support/cleanup.js';
+import { RCT } from '../test/support/cli.js';
+
+/** A build that `scripts/get-server` can fetch. `default` is the server that the tests use. */
+export type ServerName = 'default' | 'redis-newest' | 'valkey-8' | 'valkey-9';
+
+export interface Bench {
+  /** The server program, for `startCluster({ program })`. */
+  program: string;
+  /** That server's own CLI. */
+  cli: string;
+  /** How many times to measure each contender. */
+  runs: number;
+}
+
+export interface Sample {
+  ms: number;
+  peakMb?: number;
+  /** Of a client that wrote meanwhile. */
+  p99Ms?: number;
+  clientErrors?: number;
+  /** The server's own time for the work, which no tool can go below. */
+  floorMs?: number;
+}
+
+export interface Row extends Sample {
+  name: string;
+}
+
+export interface Outcome {
+  rows: Row[];
+  targets: { text: string; met: boolean }[];
+}
+
+/** A file in `scenarios/` exports a list of these as its default. */
+export interface Scenario {
+  /** What `npm run bench -- NAME` selects. */
+  name: string;
+  title: string;
+  server?: ServerName;
+  run(bench: Bench): Promise<Outcome>;
+}
+
+/**
+ * Measures the contenders in turn, `runs` times over, and gives their medians in the same order.
+ * Whatever one measurement starts is stopped before the next.
+ */
+export async function compare(runs: number, contenders: Record<string, () => Promise<Sample>>) {
+  const samples = Object.keys(contenders).map((): Sample[] => []);
+  for (let run = 0; run < runs; run++) {
+    for (const [index, measure] of Object.values(contenders).entries()) {
+      const mark = cleanupMark();
+      samples[index].push(await measure().finally(() => cleanUp(mark)));
+    }
+  }
+  return Object.keys(contenders).map((name, index): Row => ({ name, ...summary(samples[index]) }));
+}
+
+/** The whole process, from its start to its exit. It must exit 0. */
+export async function timeProcess(
+  program: string,
+  args: (string | number)[],
+  options: Pick<Options, 'env' | 'cwd'> = {},
+): Promise<Sample> {
+  const started = performance.now();
+  await execa(program, args.map(String), { stdin: 'ignore', timeout: 600_000, ...options });
+  return { ms: performance.now() - started };
+}
+
+/** The same for rct, with its peak resident memory. */
+export async function timeRct(args: (string | number)[]): Promise<Sample> {
+  const dir = tempDir();
+  const env = { PEAK_MEMORY_FILE: join(dir, 'peak') };
+  const probe = new URL('peak-memory.cjs', import.meta.url).pathname;
+  const sample = await timeProcess(process.execPath, ['-r', probe, RCT, ...args], {
+    env,
+    cwd: dir,
+  });
+  return { ...sample, peakMb: Number(readFileSync(env.PEAK_MEMORY_FILE, 'utf8')) / 1024 };
+}
+
+/** A target that is a ratio to a peer in the same run. */
+export function timesAsFast(ours: Row, peer: Row, goal: number) {
+  const ratio = peer.ms / ours.ms;
+  const text = `${ratio.toFixed(2)} times as fast as ${peer.name} (target: ${goal})`;
+  return { text, met: ratio >= goal };
+}
+
+export function percentile(values: number[], fraction: number) {
+  return values.toSorted((a, b) => a - b)[Math.floor((values.length - 1) * fraction + 0.5)];
+}
+
+function summary(samples: Sample[]): Sample {
+  const median = (field: keyof Sample) =>
+    percentile(
+      samples.flatMap((sample) => sample[field] ?? []),
+      0.5,
+    );
+  const errors = samples.flatMap((sample) => sample.clientErrors ?? []);
+  return {
+    ms: median('ms'),
+    peakMb: median('peakMb'),
+    p99Ms: median('p99Ms'),
+    floorMs: median('floorMs'),
+    clientErrors: errors.length > 0 ? errors.reduce((sum, each) => sum + each) : undefined,
+  };
+}
