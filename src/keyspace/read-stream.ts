@@ -1,0 +1,116 @@
+import type { NodeConnection } from '../connection/node-connection.js';
+import { asBytes, asList, asMap, asNumber, asText, type Reply } from '../connection/replies.js';
+
+export interface StreamEntry {
+  readonly id: string;
+  /** Names and values in turn. */
+  readonly fields: readonly Buffer[];
+}
+
+/** An entry that a consumer was given and has not acknowledged. */
+export interface PendingEntry {
+  readonly id: string;
+  readonly consumer: Buffer;
+  readonly idleMs: number;
+  readonly deliveries: number;
+}
+
+/** They come in this order: all entries, the state, then each group followed by its pending. */
+export type StreamPiece =
+  | { readonly kind: 'stream-entries'; readonly entries: readonly StreamEntry[] }
+  | {
+      readonly kind: 'stream-state';
+      readonly lastId: string;
+      /** These two and `entriesRead` are unknown to Redis 6. */
+      readonly entriesAdded?: number;
+      readonly maxDeletedId?: string;
+    }
+  | {
+      readonly kind: 'stream-group';
+      readonly group: Buffer;
+      readonly lastDeliveredId: string;
+      readonly entriesRead?: number;
+      readonly consumers: readonly Buffer[];
+    }
+  | {
+      readonly kind: 'stream-pending';
+      readonly group: Buffer;
+      readonly pending: readonly PendingEntry[];
+    };
+
+export async function* readStream(
+  connection: NodeConnection,
+  key: Buffer,
+  count: number,
+): AsyncGenerator<StreamPiece> {
+  for await (const rows of pagesById(count, (from) =>
+    connection.call('XRANGE', key, from, '+', 'COUNT', count),
+  )) {
+    const entries = rows.map(([id, fields]) => ({
+      id: asText(id),
+      fields: asList(fields).map(asBytes),
+    }));
+    yield { kind: 'stream-entries', entries };
+  }
+  const [info, groups] = await connection.batch([
+    ['XINFO', 'STREAM', key],
+    ['XINFO', 'GROUPS', key],
+  ]);
+  const state = asMap(info);
+  yield {
+    kind: 'stream-state',
+    lastId: asText(state.get('last-generated-id')),
+    entriesAdded: optional(state.get('entries-added'), asNumber),
+    maxDeletedId: optional(state.get('max-deleted-entry-id'), asText),
+  };
+  for (const group of asList(groups)) yield* readGroup(connection, key, asMap(group), count);
+}
+
+async function* readGroup(
+  connection: NodeConnection,
+  key: Buffer,
+  info: ReadonlyMap<string, Reply>,
+  count: number,
+): AsyncGenerator<StreamPiece> {
+  const group = asBytes(info.get('name'));
+  const consumers = asList(await connection.call('XINFO', 'CONSUMERS', key, group));
+  yield {
+    kind: 'stream-group',
+    group,
+    lastDeliveredId: asText(info.get('last-delivered-id')),
+    entriesRead: optional(info.get('entries-read'), asNumber),
+    consumers: consumers.map((consumer) => asBytes(asMap(consumer).get('name'))),
+  };
+  for await (const rows of pagesById(count, (from) =>
+    connection.call('XPENDING', key, group, from, '+', count),
+  )) {
+    const pending = rows.map(([id, consumer, idleMs, deliveries]) => ({
+      id: asText(id),
+      consumer: asBytes(consumer),
+      idleMs: asNumber(idleMs),
+      deliveries: asNumber(deliveries),
+    }));
+    yield { kind: 'stream-pending', group, pending };
+  }
+}
+
+const LAST_ID = '18446744073709551615-18446744073709551615';
+
+/** Pages of rows that each begin with an entry ID. */
+async function* pagesById(
+  count: number,
+  pageFrom: (id: string) => Promise<Reply>,
+): AsyncGenerator<Reply[][]> {
+  for (let from = '-'; ;) {
+    const rows = asList(await pageFrom(from)).map(asList);
+    if (rows.length > 0) yield rows;
+    if (rows.length < count) return;
+    const last = asText(rows.at(-1)?.[0]);
+    if (last === LAST_ID) return;
+    from = `(${last}`;
+  }
+}
+
+function optional<T>(reply: Reply | undefined, parse: (reply: Reply) => T): T | undefined {
+  return reply === undefined || reply === null ? undefined : parse(reply);
+}

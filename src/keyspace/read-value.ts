@@ -1,0 +1,157 @@
+import type { NodeConnection } from '../connection/node-connection.js';
+import { asBytes, asList, asNumber, asText, type Reply } from '../connection/replies.js';
+import { readStream, type StreamPiece } from './read-stream.js';
+import { scanPages } from './scan.js';
+
+const CORE_TYPES = ['string', 'list', 'set', 'zset', 'hash', 'stream'] as const;
+
+/** The types that can be read in pieces. Any other, such as a module's, has only DUMP. */
+export type CoreType = (typeof CORE_TYPES)[number];
+
+export function isCoreType(type: string): type is CoreType {
+  return (CORE_TYPES as readonly string[]).includes(type);
+}
+
+export interface HashField {
+  readonly name: Buffer;
+  readonly value: Buffer;
+  /** In milliseconds since 1970, by the server's clock. */
+  readonly expiresAt?: number;
+}
+
+/** A bounded part of a value. Those of a set or a hash may repeat elements, as SSCAN does. */
+export type Piece =
+  | { readonly kind: 'string'; readonly bytes: Buffer }
+  | { readonly kind: 'list'; readonly items: readonly Buffer[] }
+  | { readonly kind: 'set'; readonly members: readonly Buffer[] }
+  | { readonly kind: 'zset'; readonly members: readonly (readonly [Buffer, score: number])[] }
+  | { readonly kind: 'hash'; readonly fields: readonly HashField[] }
+  | StreamPiece;
+
+export interface ReadOptions {
+  /** What `hasFieldExpiry` said of this server. */
+  readonly fieldExpiry: boolean;
+  /** Elements in one piece. */
+  readonly count?: number;
+}
+
+const BYTES_A_PIECE = 1024 * 1024;
+const ELEMENTS_A_PIECE = 512;
+
+/**
+ * Reads a value from its start, in pieces that hold up neither the server nor much memory. It is
+ * not a snapshot: a value that is written meanwhile may be read half old and half new.
+ */
+export function readValue(
+  connection: NodeConnection,
+  key: Buffer,
+  type: CoreType,
+  { fieldExpiry, count = ELEMENTS_A_PIECE }: ReadOptions,
+): AsyncGenerator<Piece> {
+  switch (type) {
+    case 'string':
+      return readString(connection, key);
+    case 'list':
+      return readList(connection, key, count);
+    case 'set':
+      return readSet(connection, key, count);
+    case 'zset':
+      return readSortedSet(connection, key, count);
+    case 'hash':
+      return readHash(connection, key, count, fieldExpiry);
+    case 'stream':
+      return readStream(connection, key, count);
+  }
+}
+
+/** Whether fields of a hash can expire on this server. It touches no key. */
+export async function hasFieldExpiry(connection: NodeConnection): Promise<boolean> {
+  const [reply] = await connection.pipeline([['HPEXPIRETIME']]);
+  return !(reply instanceof Error && /unknown command/i.test(reply.message));
+}
+
+/** Versions print one double differently, as `0.1` or `0.10000000000000001`. */
+export function parseScore(text: string): number {
+  if (text.endsWith('inf')) return text.startsWith('-') ? -Infinity : Infinity;
+  return Number(text);
+}
+
+async function* readString(connection: NodeConnection, key: Buffer): AsyncGenerator<Piece> {
+  for (let start = 0; ; start += BYTES_A_PIECE) {
+    const bytes = asBytes(await connection.call('GETRANGE', key, start, start + BYTES_A_PIECE - 1));
+    if (start === 0 || bytes.length > 0) yield { kind: 'string', bytes };
+    if (bytes.length < BYTES_A_PIECE) return;
+  }
+}
+
+async function* readList(
+  connection: NodeConnection,
+  key: Buffer,
+  count: number,
+): AsyncGenerator<Piece> {
+  for (let start = 0; ; start += count) {
+    const items = asList(await connection.call('LRANGE', key, start, start + count - 1));
+    if (items.length > 0) yield { kind: 'list', items: items.map(asBytes) };
+    if (items.length < count) return;
+  }
+}
+
+async function* readSet(
+  connection: NodeConnection,
+  key: Buffer,
+  count: number,
+): AsyncGenerator<Piece> {
+  for await (const members of scanPages(connection, (at) => ['SSCAN', key, at, 'COUNT', count])) {
+    if (members.length > 0) yield { kind: 'set', members };
+  }
+}
+
+async function* readSortedSet(
+  connection: NodeConnection,
+  key: Buffer,
+  count: number,
+): AsyncGenerator<Piece> {
+  for (let start = 0; ; start += count) {
+    const reply = await connection.call('ZRANGE', key, start, start + count - 1, 'WITHSCORES');
+    const members = pairsOf(asList(reply)).map(
+      ([member, score]) => [member, parseScore(asText(score))] as const,
+    );
+    if (members.length > 0) yield { kind: 'zset', members };
+    if (members.length < count) return;
+  }
+}
+
+async function* readHash(
+  connection: NodeConnection,
+  key: Buffer,
+  count: number,
+  fieldExpiry: boolean,
+): AsyncGenerator<Piece> {
+  for await (const page of scanPages(connection, (at) => ['HSCAN', key, at, 'COUNT', count])) {
+    let fields: HashField[] = pairsOf(page).map(([name, value]) => ({ name, value }));
+    if (fieldExpiry && fields.length > 0) fields = await withExpiry(connection, key, fields);
+    if (fields.length > 0) yield { kind: 'hash', fields };
+  }
+}
+
+async function withExpiry(
+  connection: NodeConnection,
+  key: Buffer,
+  fields: readonly HashField[],
+): Promise<HashField[]> {
+  const names = fields.map(({ name }) => name);
+  const reply = await connection.send(['HPEXPIRETIME', key, 'FIELDS', names.length, ...names]);
+  const times = asList(reply ?? []).map(asNumber);
+  // -1 is a field that stays, and -2 one that has expired since HSCAN gave it.
+  return fields.flatMap((field, index) => {
+    const expiresAt = times[index] ?? -2;
+    return expiresAt === -2 ? [] : expiresAt === -1 ? field : { ...field, expiresAt };
+  });
+}
+
+function pairsOf(flat: readonly Reply[]): [Buffer, Buffer][] {
+  return Array.from({ length: flat.length / 2 }, (_, index) => [
+    asBytes(flat[2 * index]),
+    asBytes(flat[2 * index + 1]),
+  ]);
+}
