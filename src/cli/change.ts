@@ -5,17 +5,18 @@ import { engineFlags, moveOptionsOf, type EngineFlags } from './move-flags.js';
 import { print } from './output.js';
 import { renderChange } from './render/change.js';
 import { withSession, type Seeds } from './session.js';
+import { verifyFlags, type VerifyFlags } from './verify-flags.js';
 
 /** For a command that changes a cluster. */
 export const changeFlags = { ...gateFlags, ...connectionFlags };
 
 /** For a command that may fail over. */
-export const failoverFlags = { ...changeFlags };
+export const failoverFlags = { ...verifyFlags, ...changeFlags };
 
 /** For a command that may move slots. */
 export const moveFlags = { ...failoverFlags, ...engineFlags };
 
-export type ChangeFlags = ConnectionFlags & GateFlags & EngineFlags;
+export type ChangeFlags = ConnectionFlags & GateFlags & EngineFlags & VerifyFlags;
 
 /** Takes a change through the gate, and prints its result unless the output is JSON. */
 export async function runChange(

@@ -1,0 +1,20 @@
+import * as Flags from '@oclif/core/flags';
+
+const helpGroup = 'VERIFYING';
+
+/** The flags of every command that may move slots or fail over. */
+export const verifyFlags = {
+  verify: Flags.boolean({
+    helpGroup,
+    summary: 'Probe as a client throughout, and account for moved keys',
+  }),
+  canary: Flags.boolean({
+    helpGroup,
+    summary: 'Verify with writes too, to expiring keys of its own',
+  }),
+};
+
+export interface VerifyFlags {
+  readonly verify?: boolean;
+  readonly canary?: boolean;
+}
