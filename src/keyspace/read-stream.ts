@@ -94,21 +94,25 @@ async function* readGroup(
   }
 }
 
-const LAST_ID = '18446744073709551615-18446744073709551615';
-
 /** Pages of rows that each begin with an entry ID. */
 async function* pagesById(
   count: number,
   pageFrom: (id: string) => Promise<Reply>,
 ): AsyncGenerator<Reply[][]> {
-  for (let from = '-'; ;) {
-    const rows = asList(await pageFrom(from)).map(asList);
+  for (let from: string | undefined = '-'; from !== undefined;) {
+    const rows: Reply[][] = asList(await pageFrom(from)).map(asList);
     if (rows.length > 0) yield rows;
-    if (rows.length < count) return;
-    const last = asText(rows.at(-1)?.[0]);
-    if (last === LAST_ID) return;
-    from = `(${last}`;
+    from = rows.length < count ? undefined : idAfter(asText(rows.at(-1)?.[0]));
   }
+}
+
+const ID_PART_LIMIT = 2n ** 64n;
+
+// Redis 6.0 has no exclusive ranges.
+function idAfter(id: string): string | undefined {
+  const [time = 0n, sequence = 0n] = id.split('-').map(BigInt);
+  if (sequence + 1n < ID_PART_LIMIT) return `${time}-${sequence + 1n}`;
+  return time + 1n < ID_PART_LIMIT ? `${time + 1n}-0` : undefined;
 }
 
 function optional<T>(reply: Reply | undefined, parse: (reply: Reply) => T): T | undefined {
