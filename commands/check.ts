@@ -1,0 +1,60 @@
+import * as Flags from '@oclif/core/flags';
+import { connectionFlags } from '../src/cli/connection-flags.js';
+import { addressArg, valueFlag } from '../src/cli/flags.js';
+import { RctCommand } from '../src/cli/rct-command.js';
+import { renderCheck } from '../src/cli/render/check.js';
+import { renderJunit, renderJunitError } from '../src/cli/render/junit.js';
+import { renderPrometheus, renderPrometheusDown } from '../src/cli/render/prometheus.js';
+import { withSession } from '../src/cli/session.js';
+import { duration } from '../src/cli/values.js';
+import { RctError, usageError } from '../src/errors/rct-error.js';
+import { checkCluster, type CheckResult } from '../src/operations/check.js';
+
+export default class Check extends RctCommand {
+  static override summary = 'Find what is wrong with a cluster, and how to mend it';
+  static override description =
+    'Asks every node for its own view, and changes nothing. Each finding says what it means for clients and gives the command that mends it. Errors give exit code 1; warnings do so only with --strict.';
+  static override examples = [
+    'rct check 127.0.0.1:7000',
+    'rct check 127.0.0.1:7000 --wait 2m --strict',
+    'rct check 127.0.0.1:7000 --format junit > cluster.xml',
+  ];
+  static override args = addressArg;
+  static override flags = {
+    wait: valueFlag(duration, {
+      helpValue: 'DURATION',
+      summary: 'Look again until the cluster is healthy, for at most this long',
+    }),
+    strict: Flags.boolean({ summary: 'Fail on warnings too' }),
+    format: Flags.option({
+      options: ['text', 'json', 'junit', 'prometheus'] as const,
+      helpValue: 'text|json|junit|prometheus',
+      summary: 'The form of the report (default: text)',
+    })(),
+    ...connectionFlags,
+  };
+
+  async run(): Promise<CheckResult> {
+    const { args, flags } = await this.parse(Check);
+    const { format = flags.json ? 'json' : 'text', strict = false, wait: waitMs } = flags;
+    if (flags.json && format !== 'json') {
+      throw usageError('bad-usage', `--json contradicts --format ${format}.`, 'Give one of them.');
+    }
+    const result = await withSession(args.address, flags, (session) =>
+      checkCluster(session, { strict, waitMs }),
+    ).catch((error: unknown) => {
+      // A monitor must not take an empty report for a clean one.
+      if (error instanceof RctError && error.kind === 'unreachable') {
+        if (format === 'junit') this.print(renderJunitError(error));
+        if (format === 'prometheus') this.print(renderPrometheusDown());
+      }
+      throw error;
+    });
+    if (format === 'text') this.print(renderCheck(result));
+    if (format === 'junit') this.print(renderJunit(result.findings, strict));
+    if (format === 'prometheus') this.print(renderPrometheus(result));
+    if (format === 'json' && !flags.json) this.logJson(result);
+    if (!result.ok) this.exitWith(1);
+    return result;
+  }
+}

@@ -1,0 +1,26 @@
+import { count, listOf } from '../../errors/wording.js';
+import { nameOf, primariesOf } from '../../topology/topology.js';
+import { keysIn, type Evidence } from '../evidence.js';
+import { finding, type Finding } from '../finding.js';
+import { contestedSlots } from '../ownership.js';
+import { slotsPhrase, suggest } from '../phrases.js';
+
+export function multipleOwners(evidence: Evidence): Finding[] {
+  const { topology, keyCounts } = evidence;
+  const slots = contestedSlots(topology);
+  if (slots.isEmpty) return [];
+  const nodes = primariesOf(topology).filter((node) => !node.slots.intersect(slots).isEmpty);
+  const claims = nodes.map((node) => {
+    const keys = count(keysIn(evidence, node, node.slots.intersect(slots)), 'key');
+    return keyCounts?.has(node.id) ? `${nameOf(node)} (${keys} there)` : nameOf(node);
+  });
+  return [
+    finding('multiple-owners', {
+      problem: `More than one primary claims ${slotsPhrase(slots)}: ${listOf(claims)}.`,
+      effect: 'Clients can write to either, and the claim that loses has its keys deleted.',
+      remedy: `Settle on one owner: ${suggest(topology, 'fix')}`,
+      nodes,
+      slots,
+    }),
+  ];
+}

@@ -1,0 +1,26 @@
+import { shellWord } from '../../errors/wording.js';
+import { entryAddress, isReachable, nameOf } from '../../topology/topology.js';
+import type { Evidence } from '../evidence.js';
+import { finding, type Finding } from '../finding.js';
+import { slotsOf } from '../outages.js';
+import { slotsPhrase, subject } from '../phrases.js';
+
+export function noReplica({ topology }: Evidence): Finding[] {
+  const shards = topology.shards.filter(
+    ({ primary, replicas }) =>
+      isReachable(primary) && !primary.slots.isEmpty && !replicas.some(isReachable),
+  );
+  const nodes = shards.map(({ primary }) => primary);
+  if (!nodes[0]) return [];
+  const slots = slotsOf(shards);
+  const [address, first] = [shellWord(entryAddress(topology)), shellWord(nameOf(nodes[0]))];
+  return [
+    finding('no-replica', {
+      problem: `${subject(nodes, 'has', 'have')} no live replica.`,
+      effect: `Nothing can take over ${slotsPhrase(slots)} after a crash.`,
+      remedy: `Add one${nodes.length > 1 ? ' to each' : ''}: rct add-node NEW ${address} --replica-of ${first}`,
+      nodes,
+      slots,
+    }),
+  ];
+}

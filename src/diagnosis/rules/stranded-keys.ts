@@ -1,0 +1,20 @@
+import { count } from '../../errors/wording.js';
+import { nameOf, primariesOf } from '../../topology/topology.js';
+import { keysIn, strandedSlots, type Evidence } from '../evidence.js';
+import { finding, type Finding } from '../finding.js';
+import { slotsPhrase, suggest } from '../phrases.js';
+
+export function strandedKeys(evidence: Evidence): Finding[] {
+  return primariesOf(evidence.topology).flatMap((node) => {
+    const slots = strandedSlots(evidence, node);
+    if (slots.isEmpty) return [];
+    const keys = count(keysIn(evidence, node, slots), 'key');
+    return finding('stranded-keys', {
+      problem: `${nameOf(node)} holds ${keys} in ${slotsPhrase(slots)}, which it does not own.`,
+      effect: 'To clients those keys are missing, or have another value.',
+      remedy: `Move them to their owner: ${suggest(evidence.topology, 'fix')}`,
+      nodes: [node],
+      slots,
+    });
+  });
+}
