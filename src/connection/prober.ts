@@ -11,7 +11,8 @@ const SECOND_CHANCE_MS = 100;
 
 interface Target {
   readonly connection: NodeConnection;
-  settings?: { values: NodeReport['settings']; readAt: number };
+  /** The last report for which everything was asked. */
+  full?: { report: NodeReport; readAt: number };
   /** Set while the node's last probe has timed out. */
   silence?: Absence;
   retrying?: boolean;
@@ -46,15 +47,15 @@ export class Prober {
 
   private async read(target: Target): Promise<Sighting> {
     const now = performance.now();
-    const { settings } = target;
-    const recent = settings && now - settings.readAt < SETTINGS_MAX_AGE_MS ? settings : undefined;
+    const { full } = target;
+    const recent = full && now - full.readAt < SETTINGS_MAX_AGE_MS ? full : undefined;
     const wasOpen = target.connection.isOpen;
-    let sighting = await readReport(target.connection, this.cache, recent?.values);
+    let sighting = await readReport(target.connection, this.cache, recent?.report);
     // A kept connection may have been cut while the node itself is well.
     if (wasOpen && !isReport(sighting) && sighting.reason === 'unreachable') {
       sighting = await readReport(target.connection, this.cache);
     }
-    if (isReport(sighting)) target.settings = recent ?? { values: sighting.settings, readAt: now };
+    if (isReport(sighting)) target.full = recent ?? { report: sighting, readAt: now };
     target.silence = !isReport(sighting) && sighting.reason === 'timeout' ? sighting : undefined;
     return sighting;
   }

@@ -2,8 +2,10 @@ import { RctError } from '../errors/rct-error.js';
 import { printable } from '../errors/wording.js';
 import { canonicalHost } from '../topology/address.js';
 import { parseClusterNodes, type LineCache } from '../topology/cluster-nodes.js';
+import { isActive } from '../topology/migration-job.js';
 import { parseInfoFields, parseServerInfo } from '../topology/server-info.js';
 import type { Absence, NodeReport } from '../topology/topology.js';
+import { readJobs } from './migration-jobs.js';
 import { authenticationError, type NodeConnection } from './node-connection.js';
 import { ConnectionError, ReplyError } from './node-errors.js';
 import { asMap, asText, type Reply } from './replies.js';
@@ -27,16 +29,16 @@ export function isReport(sighting: Sighting): sighting is NodeReport {
   return 'view' in sighting;
 }
 
-/** Asks a node to describe itself, in one round trip. */
+/** Asks a node to describe itself. What a `recent` report shows to be settled is not asked again. */
 export async function readReport(
   connection: NodeConnection,
   cache: LineCache,
-  knownSettings?: NodeReport['settings'],
+  recent?: NodeReport,
 ): Promise<Sighting> {
   try {
     const [[infoReply, nodesReply, stateReply], settings] = await Promise.all([
       connection.pipeline([['INFO'], ['CLUSTER', 'NODES'], ['CLUSTER', 'INFO']]),
-      knownSettings ?? readSettings(connection),
+      recent?.settings ?? readSettings(connection),
     ]);
     const info = parseServerInfo(textOf(infoReply));
     if (!info.clusterEnabled) {
@@ -48,12 +50,14 @@ export async function readReport(
     }
     const view = parseClusterNodes(textOf(nodesReply), cache);
     const state = parseInfoFields(textOf(stateReply));
+    const jobs = recent && !recent.jobs ? undefined : await readJobs(connection, info.flavor);
     return {
       view,
       clusterOk: state.get('cluster_state') === 'ok',
       currentEpoch: Number(state.get('cluster_current_epoch')) || 0,
       info,
       settings,
+      jobs: jobs?.filter(isActive),
       reachedAt: connection.route.address,
       reachedIp: canonicalHost(connection.remoteIp),
     };

@@ -25,6 +25,8 @@ export async function settle(session: Session, scope: Scope): Promise<Topology> 
   const nudger = new GossipNudger(session.cluster);
   const concerns = new Set(scope.concerns);
   const old = new Set(disagreements(scope.before).map(keyOf));
+  // rct can reach it, but its peers cannot, so no news will get there.
+  const isCutOff = ({ id, failed }: ClusterNode): boolean => failed && !concerns.has(id);
   const isOurs = (found: Disagreement): boolean =>
     found.subject.report
       ? concerns.has(found.subject.id) || !old.has(keyOf(found))
@@ -32,10 +34,10 @@ export async function settle(session: Session, scope: Scope): Promise<Topology> 
 
   return waitFor('the cluster to agree', session, async () => {
     const topology = await session.cluster.observe();
-    const differing = disagreements(topology).filter(isOurs);
+    const differing = disagreements(topology).filter((d) => isOurs(d) && !isCutOff(d.viewer));
     nudger.nudge(differing);
     const unsynced = topology.nodes.filter((node) => owesSync(node, topology, scope));
-    const down = stillDown(topology, scope);
+    const down = stillDown(topology, scope).filter((node) => !isCutOff(node));
     const [reason] = [
       ...differing.slice(0, 1).map(describeDisagreement),
       ...unsynced.map((node) => `${nameOf(node)} has not finished syncing from its primary`),

@@ -1,5 +1,6 @@
 import { formatAddress, type Address } from './address.js';
 import type { Role, View } from './cluster-nodes.js';
+import type { MigrationJob } from './migration-job.js';
 import type { ServerInfo } from './server-info.js';
 import { SlotSet } from './slots.js';
 
@@ -13,6 +14,8 @@ export interface NodeReport {
   readonly info: ServerInfo;
   /** A few settings, by `CONFIG GET` name. Empty where CONFIG is denied or renamed. */
   readonly settings: ReadonlyMap<string, string>;
+  /** Atomic migrations under way. Undefined where the server has none, or the user may not ask. */
+  readonly jobs?: readonly MigrationJob[];
   /** The address that rct dialled. */
   readonly reachedAt: Address;
   /** The IP that this address resolved to. */
@@ -134,6 +137,17 @@ export function uncoveredSlots(topology: Topology): SlotSet {
 /** The slots that a node has marked MIGRATING or IMPORTING. */
 export function openSlotsOf(node: Pick<ClusterNode, 'migrating' | 'importing'>): SlotSet {
   return SlotSet.of([...node.migrating.keys(), ...node.importing.keys()]);
+}
+
+/** The atomic migrations under way, each once. The target's account of a job is the fuller one. */
+export function activeJobs(topology: Topology): MigrationJob[] {
+  const jobs = new Map<string, MigrationJob>();
+  for (const { id, role, report } of topology.nodes) {
+    for (const job of role === 'primary' ? (report?.jobs ?? []) : []) {
+      if (job.to === id || !jobs.has(job.id)) jobs.set(job.id, job);
+    }
+  }
+  return [...jobs.values()];
 }
 
 /** A replica that has finished its sync and follows its primary. */

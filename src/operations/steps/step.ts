@@ -2,6 +2,7 @@ import { absenceError } from '../../connection/report.js';
 import { failure, refusal } from '../../errors/rct-error.js';
 import { shellWord } from '../../errors/wording.js';
 import type { MoveOptions } from '../../migration/options.js';
+import type { MoveWitness } from '../../migration/witness.js';
 import type { Step } from '../../planning/plan.js';
 import {
   entryAddress,
@@ -40,6 +41,7 @@ export interface StepContext extends Session {
   readonly topology: Topology;
   readonly lock: ClusterLock;
   readonly outcome: Outcome;
+  readonly moveWitness?: MoveWitness;
 }
 
 /** How one kind of step is checked and carried out. */

@@ -1,0 +1,117 @@
+import type { Cluster } from '../connection/cluster.js';
+import type { NodeConnection } from '../connection/node-connection.js';
+import { ReplyError } from '../connection/node-errors.js';
+import { asBytes, asNumber, asText, type Argument, type Command } from '../connection/replies.js';
+import type { ReachableNode } from '../topology/topology.js';
+import type { KeyCopy, RescueFile } from './rescue-file.js';
+
+/** The server's own default. */
+const DEFAULT_NODE_TIMEOUT_MS = 15_000;
+
+export interface CarrierOptions {
+  readonly rescue: RescueFile;
+  /** The timeout argument of MIGRATE, in place of the safe default. */
+  readonly timeoutMs?: number;
+}
+
+/**
+ * Moves keys from one primary to another with MIGRATE. Each end must own the keys' slot or have it
+ * marked IMPORTING.
+ *
+ * REPLACE is never sent blind. A MIGRATE that was given up on may still run later, on a node that
+ * is no longer the primary, and must not overwrite anything then.
+ */
+export class KeyCarrier {
+  private readonly timeoutMs: number;
+
+  constructor(
+    private readonly cluster: Cluster,
+    private readonly source: ReachableNode,
+    private readonly target: ReachableNode,
+    private readonly options: CarrierOptions,
+  ) {
+    // The source serves nobody while it waits, and must be back before its peers fail it over.
+    const longest = Math.min(nodeTimeoutOf(source), cluster.options.timeoutMs) / 2;
+    this.timeoutMs = Math.ceil(options.timeoutMs ?? longest);
+  }
+
+  /**
+   * Moves keys of one slot, and gives how many there were to move. Where a key is on both sides,
+   * the `winner`'s copy ends up at the target, and the other is saved first if it differs.
+   */
+  async carry(
+    database: number,
+    keys: readonly Buffer[],
+    winner: 'source' | 'target' = 'source',
+  ): Promise<number> {
+    const source = this.cluster.connection(this.source.id, database);
+    try {
+      return asText(await source.send(this.command(database, keys))) === 'NOKEY' ? 0 : keys.length;
+    } catch (error) {
+      if (!(error instanceof ReplyError && error.reply.includes('BUSYKEY'))) throw error;
+    }
+    const left = await readCopies(source, database, keys);
+    const target = this.cluster.connection(this.target.id, database);
+    const twins = await readCopies(target, database, keysOf(left));
+    const ours = left.filter(({ key }) => twins.some((twin) => twin.key === key));
+    const losers = winner === 'source' ? differing(twins, ours) : differing(ours, twins);
+    await this.options.rescue.save(losers);
+    if (winner === 'source') await source.send(this.command(database, keysOf(ours), ['REPLACE']));
+    else await source.batch(ours.flatMap(({ key }): Command[] => [['ASKING'], ['UNLINK', key]]));
+    // Whatever else stayed behind is still listed in its slot, and is counted when it goes.
+    return keys.length - left.length + ours.length;
+  }
+
+  /** With no keys it moves nothing, but like any write it waits while its node is paused. */
+  command(database: number, keys: readonly Buffer[], modifiers: readonly string[] = []): Command {
+    const { user, password } = this.cluster.options;
+    const auth: Argument[] =
+      user !== undefined ? ['AUTH2', user, password ?? ''] : password ? ['AUTH', password] : [];
+    const to = [this.target.address.host, this.portOfTarget()];
+    return ['MIGRATE', ...to, '', database, this.timeoutMs, ...modifiers, ...auth, 'KEYS', ...keys];
+  }
+
+  // The source uses TLS by its own `tls-cluster`, whichever kind of port rct was shown.
+  private portOfTarget(): number {
+    const { settings } = this.target.report;
+    const sourceUsesTls = this.source.report.settings.get('tls-cluster');
+    const shownTls = this.cluster.options.tls ? 'yes' : 'no';
+    if (sourceUsesTls === undefined || sourceUsesTls === shownTls) return this.target.address.port;
+    const name = sourceUsesTls === 'yes' ? 'tls-port' : 'port';
+    const port = Number(settings.get(`cluster-announce-${name}`)) || Number(settings.get(name));
+    return port || this.target.address.port;
+  }
+}
+
+export function nodeTimeoutOf({ report }: ReachableNode): number {
+  return Number(report.settings.get('cluster-node-timeout')) || DEFAULT_NODE_TIMEOUT_MS;
+}
+
+/** The copies that a node holds of these keys, also in a slot that it only imports. */
+export async function readCopies(
+  connection: NodeConnection,
+  database: number,
+  keys: readonly Buffer[],
+): Promise<KeyCopy[]> {
+  const replies = await connection.pipeline(
+    keys.flatMap((key): Command[] => [['ASKING'], ['PTTL', key], ['ASKING'], ['DUMP', key]]),
+  );
+  // In a MIGRATING slot, ASK is how a node says that it lacks a key.
+  const error = replies.find((reply) => reply instanceof ReplyError && reply.prefix !== 'ASK');
+  if (error instanceof ReplyError) throw error;
+  return keys.flatMap((key, index) => {
+    const [ttl, payload] = [replies[4 * index + 1], replies[4 * index + 3]];
+    if (payload === null || payload instanceof ReplyError || ttl instanceof ReplyError) return [];
+    const expiresAt = asNumber(ttl) < 0 ? 0 : Date.now() + asNumber(ttl);
+    return [{ database, key, payload: asBytes(payload), expiresAt }];
+  });
+}
+
+function keysOf(copies: readonly KeyCopy[]): Buffer[] {
+  return copies.map(({ key }) => key);
+}
+
+/** Both lists have the same keys in the same order. */
+function differing(losers: readonly KeyCopy[], winners: readonly KeyCopy[]): KeyCopy[] {
+  return losers.filter(({ payload }, index) => !winners[index]?.payload.equals(payload));
+}
