@@ -1,0 +1,42 @@
+import * as Flags from '@oclif/core/flags';
+import { moveFlags, runChange } from '../src/cli/change.js';
+import { addressArg, repeatedFlag, valueFlag } from '../src/cli/flags.js';
+import { RctCommand } from '../src/cli/rct-command.js';
+import { decimal, readDecimal, splitPair, textSchema } from '../src/cli/values.js';
+import type { ChangeResult } from '../src/operations/change.js';
+import { DEFAULT_THRESHOLD_PERCENT, rebalance } from '../src/operations/rebalance.js';
+
+const nodeWeight = textSchema((text) => {
+  const [node, number = ''] = splitPair(text) ?? [];
+  const weight = readDecimal(number);
+  return node === undefined || weight === undefined ? undefined : { node, weight };
+}, 'Write NODE=WEIGHT, with a weight of 0 or more, such as 10.0.0.1:7000=2.');
+
+export default class Rebalance extends RctCommand {
+  static override summary = 'Even out the slots over the primaries';
+  static override description =
+    'Moves the fewest slots that leave each primary within one slot of its share. Empty primaries take part. Run it again to finish a run that was cut short.';
+  static override examples = [
+    'rct rebalance 127.0.0.1:7000',
+    'rct rebalance 127.0.0.1:7000 --weight 127.0.0.1:7002=0 --yes',
+  ];
+  static override args = addressArg;
+  static override flags = {
+    weight: repeatedFlag(nodeWeight, {
+      helpValue: 'NODE=W',
+      summary: "A primary's share (default: 1); 0 drains it",
+    }),
+    threshold: valueFlag(decimal(0, 100), {
+      helpValue: 'PERCENT',
+      summary: `Move nothing if all are this near their share (default: ${DEFAULT_THRESHOLD_PERCENT})`,
+    }),
+    'skip-empty': Flags.boolean({ summary: 'Leave out the primaries that have no slots' }),
+    ...moveFlags,
+  };
+
+  async run(): Promise<ChangeResult> {
+    const { args, flags } = await this.parse(Rebalance);
+    const { weight: weights, threshold: thresholdPercent, 'skip-empty': skipEmpty } = flags;
+    return runChange(args.address, flags, rebalance({ weights, thresholdPercent, skipEmpty }));
+  }
+}

@@ -1,0 +1,56 @@
+import type { Move } from '../topology/move.js';
+import { SlotSet } from '../topology/slots.js';
+import { activeJobs, primariesOf, type ClusterNode, type Topology } from '../topology/topology.js';
+
+/**
+ * The moves that an earlier run left halfway, and that can simply be finished: open slots whose
+ * marks all point one way, and atomic jobs. Anything more tangled is left for `fix`.
+ */
+export function unfinishedMoves(topology: Topology): Move[] {
+  const primaries = primariesOf(topology).filter((node) => node.report);
+  const slotsByEnds = new Map<string, number[]>();
+  for (const [slot, marked] of markedPrimaries(primaries)) {
+    const ends = endsOf(topology, slot, marked, primaries)?.join(' ');
+    if (ends === undefined) continue;
+    if (!slotsByEnds.has(ends)) slotsByEnds.set(ends, []);
+    slotsByEnds.get(ends)?.push(slot);
+  }
+  const open = [...slotsByEnds].map(([ends, slots]) => {
+    const [from = '', to = ''] = ends.split(' ');
+    return { from, to, slots: SlotSet.of(slots) };
+  });
+  const isLive = (id: string): boolean => primaries.some((node) => node.id === id);
+  const jobs = activeJobs(topology)
+    .filter(({ from, to }) => isLive(from) && isLive(to))
+    .map(({ from, to, slots }) => ({ from, to, slots }));
+  return [...open, ...jobs];
+}
+
+function markedPrimaries(primaries: readonly ClusterNode[]): Map<number, ClusterNode[]> {
+  const marked = new Map<number, ClusterNode[]>();
+  for (const node of primaries) {
+    for (const slot of new Set([...node.migrating.keys(), ...node.importing.keys()])) {
+      marked.set(slot, [...(marked.get(slot) ?? []), node]);
+    }
+  }
+  return marked;
+}
+
+function endsOf(
+  topology: Topology,
+  slot: number,
+  marked: readonly ClusterNode[],
+  primaries: readonly ClusterNode[],
+): [from: string, to: string] | undefined {
+  const [owner, ...otherOwners] = primaries.filter((node) => node.slots.has(slot));
+  const [giver, ...otherGivers] = marked.filter((node) => node.migrating.has(slot));
+  const [taker, ...otherTakers] = marked.filter((node) => node.importing.has(slot));
+  if (!owner || otherOwners.length + otherGivers.length + otherTakers.length > 0) return undefined;
+  // A mark names a node, and its shard may have failed over since.
+  const named = topology.byId.get(giver?.migrating.get(slot) ?? '');
+  const destination = primaries.find(({ id }) => id === (named?.primaryId ?? named?.id));
+  if (taker && destination && taker !== destination) return undefined;
+  const [from, to] = [giver ?? owner, taker ?? destination];
+  if (!to || from === to || (owner !== from && owner !== to)) return undefined;
+  return [from.id, to.id];
+}

@@ -1,0 +1,140 @@
+import { refusal, usageError } from '../errors/rct-error.js';
+import { count, formatBytes, shellWord } from '../errors/wording.js';
+import { keyMemory, tightestMember, withMargin } from '../topology/memory.js';
+import type { Move } from '../topology/move.js';
+import {
+  entryAddress,
+  nameOf,
+  nodeById,
+  primariesOf,
+  uncoveredSlots,
+  type ClusterNode,
+  type Topology,
+} from '../topology/topology.js';
+import { unfinishedMoves } from './open-moves.js';
+import { planOf, type Plan } from './plan.js';
+import { apportion } from './shares.js';
+import { simulate } from './simulate.js';
+import { movesToCounts } from './transfers.js';
+
+export interface RebalanceGoal {
+  /** By node ID. A primary that is not named has weight 1. */
+  readonly weights: ReadonlyMap<string, number>;
+  /** Nothing moves while every primary is within this many percent of its share. */
+  readonly thresholdPercent: number;
+  readonly skipEmpty: boolean;
+}
+
+export function planRebalance(observed: Topology, goal: RebalanceGoal): Plan {
+  const unfinished = unfinishedMoves(observed);
+  const first = { kind: 'move-slots', moves: unfinished } as const;
+  const topology = simulate(observed, [first]);
+  const weights = participants(topology, goal);
+  const moves = balanceMoves(topology, weights);
+  // A run that was cut short is finished, however little is left of it.
+  const isDue = unfinished.length > 0 || exceedsThreshold(topology, weights, goal.thresholdPercent);
+  const tolerated = `Every primary is within ${goal.thresholdPercent}% of its share. --threshold 0 evens them out exactly.`;
+  return planOf('rebalance', observed, {
+    steps: [first, { kind: 'move-slots', moves: isDue ? moves : [] }],
+    notes: !isDue && moves.length > 0 ? [tolerated] : [],
+  });
+}
+
+/** The weight of each primary that takes part in a rebalance. */
+export function participants(
+  topology: Topology,
+  { weights, skipEmpty }: Pick<RebalanceGoal, 'weights' | 'skipEmpty'>,
+): Map<string, number> {
+  const uncovered = uncoveredSlots(topology);
+  if (!uncovered.isEmpty) {
+    throw refusal(
+      'uncovered-slots',
+      `Slots ${uncovered.brief()} have no owner, so there are no shares to even out.`,
+      `Mend that first: rct fix ${shellWord(entryAddress(topology))}`,
+    );
+  }
+  for (const [id, weight] of weights) {
+    const node = nodeById(topology, id);
+    // A drained primary may have become a replica, and the same command must still run.
+    if (node.role === 'primary' || weight === 0) continue;
+    throw usageError(
+      'not-a-primary',
+      `${nameOf(node)} is a replica, so it cannot have a weight.`,
+      'Give the weight to the primary of its shard.',
+    );
+  }
+  const takesPart = (node: ClusterNode): boolean =>
+    !node.slots.isEmpty || weights.has(node.id) || (!skipEmpty && node.report !== undefined);
+  const taking = primariesOf(topology).filter(takesPart);
+  return new Map(taking.map(({ id }) => [id, weights.get(id) ?? 1]));
+}
+
+/** The fewest moves that leave each of these primaries within one slot of its weighted share. */
+export function balanceMoves(topology: Topology, weights: ReadonlyMap<string, number>): Move[] {
+  const nodes = [...weights.keys()].map((id) => nodeById(topology, id));
+  if (![...weights.values()].some((weight) => weight > 0)) {
+    throw usageError(
+      'bad-weights',
+      'Every primary has weight 0, so the slots have nowhere to go.',
+      'Leave at least one primary a weight above 0.',
+    );
+  }
+  // Rounding up goes to those who already have that slot, so that it need not move.
+  const shares = apportion(slotsHeld(nodes), [...weights.values()], (index, roundedDown) =>
+    Math.max(0, (nodes[index]?.slots.size ?? 0) - roundedDown),
+  );
+  return movesToCounts(new Map(nodes.map((node, index) => [node, shares[index] ?? 0])));
+}
+
+/** Spreads a primary's slots over the other shards: the smallest first, and within their memory. */
+export function drainMoves(topology: Topology, id: string): Move[] {
+  const drained = nodeById(topology, id);
+  if (drained.slots.isEmpty) return [];
+  const others = primariesOf(topology).filter((node) => node.id !== id && node.report);
+  const serving = others.filter((node) => !node.slots.isEmpty);
+  const bytes = withMargin(drained.report ? keyMemory(drained.report.info) : 0);
+  const takers = (serving.length > 0 ? serving : others).map((node) => {
+    const freeBytes = tightestMember(topology, node)?.freeBytes ?? 0;
+    const room = bytes === 0 ? Infinity : Math.floor((freeBytes * drained.slots.size) / bytes);
+    return { node, wanted: node.slots.size, most: node.slots.size + Math.max(0, room) };
+  });
+  for (let left = drained.slots.size, level = 0; left > 0; level++) {
+    const open = takers.filter(({ wanted, most }) => wanted < most);
+    if (open.length === 0) throw nowhereToDrain(drained, bytes, takers.length);
+    level = Math.max(level, Math.min(...open.map(({ wanted }) => wanted)));
+    for (const taker of open.filter(({ wanted }) => wanted <= level).slice(0, left)) {
+      taker.wanted++;
+      left--;
+    }
+  }
+  const counts = takers.map(({ node, wanted }): [ClusterNode, number] => [node, wanted]);
+  return movesToCounts(new Map([[drained, 0], ...counts]));
+}
+
+function exceedsThreshold(
+  topology: Topology,
+  weights: ReadonlyMap<string, number>,
+  percent: number,
+): boolean {
+  const total = slotsHeld([...weights.keys()].map((id) => nodeById(topology, id)));
+  const sum = [...weights.values()].reduce((a, b) => a + b, 0);
+  return [...weights].some(([id, weight]) => {
+    const share = (total * weight) / sum;
+    return Math.abs(nodeById(topology, id).slots.size - share) > (share * percent) / 100;
+  });
+}
+
+function slotsHeld(nodes: readonly ClusterNode[]): number {
+  return nodes.reduce((sum, { slots }) => sum + slots.size, 0);
+}
+
+function nowhereToDrain(node: ClusterNode, bytes: number, others: number): Error {
+  const slots = count(node.slots.size, 'slot');
+  return refusal(
+    others === 0 ? 'last-primary' : 'no-room',
+    others === 0
+      ? `No other primary can take the ${slots} of ${nameOf(node)}.`
+      : `The other shards lack room for the ${slots} of ${nameOf(node)}, about ${formatBytes(bytes)}.`,
+    'Add a primary, or give the other shards more memory, and run the command again.',
+  );
+}
