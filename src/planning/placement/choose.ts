@@ -1,0 +1,87 @@
+import { refusal } from '../../errors/rct-error.js';
+import { shellWord } from '../../errors/wording.js';
+import {
+  entryAddress,
+  isInSync,
+  isReachable,
+  nameOf,
+  primariesOf,
+  replicationLag,
+  type ClusterNode,
+  type Shard,
+  type Topology,
+} from '../../topology/topology.js';
+import type { ReplicateStep } from '../plan.js';
+import { cheapest, Tally } from './crowding.js';
+import { exchangeReplicas, Group } from './exchange.js';
+
+export interface PrimaryChoice {
+  /** Which of the two counts first. The other breaks ties. */
+  readonly prefer: 'fewest-replicas' | 'anti-affinity';
+  /** Nodes that are on their way out: they get no replica, and count in no shard. */
+  readonly leaving?: ReadonlySet<string>;
+}
+
+/** Finds a live primary with slots for each of these nodes. Dead replicas count for nothing. */
+export function choosePrimaries(
+  topology: Topology,
+  nodes: readonly ClusterNode[],
+  { prefer, leaving = new Set() }: PrimaryChoice,
+): ReplicateStep['replicas'] {
+  const placing = new Set(nodes.map(({ id }) => id));
+  const stays = (node: ClusterNode): boolean =>
+    isPresent(node) && !leaving.has(node.id) && !placing.has(node.id);
+  const shards = topology.shards
+    .filter(({ primary }) => isReachable(primary) && stays(primary) && !primary.slots.isEmpty)
+    .map(({ primary, replicas }) => ({
+      primary: primary.id,
+      group: new Group([primary, ...replicas.filter(stays)]),
+    }));
+  for (const node of nodes) {
+    const best = cheapest(shards, ({ group: { size, tally } }) =>
+      prefer === 'anti-affinity' ? [tally.costOf(node), size] : [size, tally.costOf(node)],
+    );
+    if (!best) {
+      throw refusal(
+        'no-primary',
+        `There is no reachable primary with slots for ${nameOf(node)} to replicate.`,
+        `See what the cluster needs with: rct check ${shellWord(entryAddress(topology))}`,
+      );
+    }
+    best.group.add(node);
+  }
+  exchangeReplicas(shards.map(({ group }) => group));
+  return shards.flatMap(({ primary, group }) =>
+    group.loose.map(({ id }) => ({ node: id, primary })),
+  );
+}
+
+// A healthy replica of a busy primary trails it by this much from one moment to the next.
+const NEGLIGIBLE_LAG_BYTES = 1024 * 1024;
+
+/**
+ * The reachable replica that is best promoted: one that is in sync and close behind, and then the
+ * one that spreads the primaries most. Without a live primary to catch up from, every byte counts.
+ */
+export function bestReplica(
+  topology: Topology,
+  shard: Shard,
+  leaving: ReadonlySet<string> = new Set(),
+): ClusterNode | undefined {
+  const others = new Tally(
+    primariesOf(topology).filter(({ id, slots }) => id !== shard.primary.id && !slots.isEmpty),
+  );
+  const candidates = shard.replicas.filter(isReachable).filter(({ id }) => !leaving.has(id));
+  return cheapest(candidates, (node) => {
+    const lag = replicationLag(topology, node) ?? 0;
+    const fitness = isReachable(shard.primary)
+      ? [isInSync(node) ? 0 : 1, lag > NEGLIGIBLE_LAG_BYTES ? lag : 0]
+      : [-node.report.info.replicationOffset];
+    return [node.failed ? 1 : 0, ...fitness, others.costOf(node)];
+  });
+}
+
+/** It answers, or will when it has loaded its data. */
+export function isPresent(node: ClusterNode): boolean {
+  return isReachable(node) || node.absence?.reason === 'loading';
+}

@@ -1,0 +1,92 @@
+import { failureDomain, type ClusterNode } from '../../topology/topology.js';
+
+/** As much of a node as placement looks at. */
+export type Placed = Pick<ClusterNode, 'zone' | 'address'>;
+
+// More than the pairs among 65,536 nodes, so that no number of shared hosts outweighs a zone.
+const ZONE_WEIGHT = 2 ** 32;
+
+/**
+ * How badly a group of nodes fails together: the pairs that share a zone and, as a tie-break, the
+ * pairs that share a host. 0 is perfect. Scores of several groups can be added.
+ */
+export function crowding(members: readonly Placed[]): number {
+  const tally = new Tally();
+  let score = 0;
+  for (const member of members) {
+    score += tally.costOf(member);
+    tally.add(member);
+  }
+  return score;
+}
+
+/** Counts a group's members by zone and by host. */
+export class Tally {
+  private readonly zones = new Map<string, number>();
+  private readonly hosts = new Map<string, number>();
+
+  constructor(members: readonly Placed[] = []) {
+    for (const member of members) this.add(member);
+  }
+
+  inZoneOf(node: Placed): number {
+    return this.zones.get(failureDomain(node)) ?? 0;
+  }
+
+  onHostOf(node: Placed): number {
+    return this.hosts.get(node.address.host) ?? 0;
+  }
+
+  /** What this node would add to the group's crowding. */
+  costOf(node: Placed): number {
+    return this.inZoneOf(node) * ZONE_WEIGHT + this.onHostOf(node);
+  }
+
+  /** This group has at least two more than the other in the node's zone, or on its host. */
+  outnumbers(other: Tally, node: Placed): boolean {
+    return (
+      this.inZoneOf(node) > other.inZoneOf(node) + 1 ||
+      this.onHostOf(node) > other.onHostOf(node) + 1
+    );
+  }
+
+  add(node: Placed, amount = 1): void {
+    this.zones.set(failureDomain(node), this.inZoneOf(node) + amount);
+    this.hosts.set(node.address.host, this.onHostOf(node) + amount);
+  }
+}
+
+/** The part of two nodes' cost to each other. */
+export function closeness(a: Placed, b: Placed): number {
+  const sameZone = failureDomain(a) === failureDomain(b);
+  return (sameZone ? ZONE_WEIGHT : 0) + (a.address.host === b.address.host ? 1 : 0);
+}
+
+/** The first of the items with the lowest cost. Costs in a list are compared in order. */
+export function cheapest<T>(
+  items: Iterable<T>,
+  costsOf: (item: T) => readonly number[],
+): T | undefined {
+  let best: { item: T; costs: readonly number[] } | undefined;
+  for (const item of items) {
+    const costs = costsOf(item);
+    if (!best || isLower(costs, best.costs)) best = { item, costs };
+  }
+  return best?.item;
+}
+
+/** Groups in the order in which their keys first occur. */
+export function groupBy<T>(items: readonly T[], keyOf: (item: T) => string): Map<string, T[]> {
+  const groups = new Map<string, T[]>();
+  for (const item of items) {
+    const group = groups.get(keyOf(item));
+    if (group) group.push(item);
+    else groups.set(keyOf(item), [item]);
+  }
+  return groups;
+}
+
+function isLower(costs: readonly number[], than: readonly number[]): boolean {
+  const first = costs.findIndex((cost, index) => cost !== than[index]);
+  return (costs[first] ?? 0) < (than[first] ?? 0);
+}
