@@ -1,3 +1,4 @@
+import { closeSync, openSync } from 'node:fs';
 import { mkdir, readFile, rm, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { execa } from 'execa';
@@ -21,6 +22,10 @@ export interface ServerSpec {
   readonly detached?: boolean;
   /** How long it may take to start, or to load its data without progress. */
   readonly timeoutMs?: number;
+  /** Gives up the start, and ends the server. */
+  readonly signal?: AbortSignal;
+  /** Hears of the process as soon as it exists, before it is ready. */
+  readonly onSpawn?: (pid: number, address: Address) => void;
 }
 
 export interface ServerProcess {
@@ -55,9 +60,12 @@ export async function startServerAt(spec: ServerSpec, port: number): Promise<Ser
   const [configFile, logFile] = [join(dir, 'server.conf'), join(dir, 'server.log')];
   await mkdir(dir, { recursive: true });
   await writeFile(configFile, configText(spec, address), { mode: 0o600 });
-  const earlierLog = await readFile(logFile, 'utf8').catch(() => '');
+  const earlierLog = await textOf(logFile);
 
-  // Errors in the configuration come on stderr, before the log is open.
+  // Errors in the configuration come on stderr, before the log is open. It is a file and not a
+  // pipe, so that the server can outlive this process.
+  const errorFile = join(dir, 'server.err');
+  const stderr = openSync(errorFile, 'w');
   const child = execa(program, [configFile], {
     cwd: dir,
     detached,
@@ -65,15 +73,20 @@ export async function startServerAt(spec: ServerSpec, port: number): Promise<Ser
     killSignal: 'SIGKILL',
     stdin: 'ignore',
     stdout: 'ignore',
-    stderr: detached ? 'ignore' : 'pipe',
+    // execa passes any descriptor on, though its types list only the lowest.
+    stderr: stderr as 2,
   });
+  closeSync(stderr);
   let exit: string | undefined;
-  const ended = child.then((result) => (exit = result.stderr ?? result.originalMessage ?? ''));
+  const ended = child.then((result) => (exit = result.originalMessage ?? ''));
   try {
-    await waitFor(`${program} to start`, { timeoutMs }, async () => {
+    if (child.pid !== undefined) spec.onSpawn?.(child.pid, address);
+    await waitFor(`${program} to start`, { timeoutMs, signal: spec.signal }, async () => {
       const exited = exit;
-      const log = (await readFile(logFile, 'utf8').catch(() => '')).slice(earlierLog.length);
-      if (exited !== undefined) throw startFailure(spec, `${log}\n${exited}`, logFile);
+      const log = (await textOf(logFile)).slice(earlierLog.length);
+      if (exited !== undefined) {
+        throw startFailure(spec, [log, await textOf(errorFile), exited].join('\n'), logFile);
+      }
       return /ready to accept connections/i.test(log) || new Pending('it is not ready');
     });
   } catch (error) {
@@ -82,6 +95,10 @@ export async function startServerAt(spec: ServerSpec, port: number): Promise<Ser
   }
   if (detached) child.unref();
   return { spec, address, pid: child.pid ?? 0, ended };
+}
+
+function textOf(path: string): Promise<string> {
+  return readFile(path, 'utf8').catch(() => '');
 }
 
 function configText({ config = {} }: ServerSpec, address: Address): string {

@@ -1,0 +1,63 @@
+import { basename } from 'node:path';
+import { count, shellWord } from '../../errors/wording.js';
+import type { SandboxStatus } from '../../operations/sandbox/status.js';
+import { defaultSandboxFolder } from '../../sandbox/folders.js';
+import { colors } from '../output.js';
+import { renderTable } from './table.js';
+
+const HEADLINES = {
+  up: 'The sandbox is up',
+  degraded: 'The sandbox is partly up',
+  incomplete: 'The sandbox is starting, or its start was cut short',
+};
+
+/** The nodes of a sandbox, and the commands that make sense next. */
+export function renderSandbox(sandbox: SandboxStatus): string {
+  const { status, dir, server = '', nodes } = sandbox;
+  const where = dir === defaultSandboxFolder() ? '' : ` --dir ${shellWord(dir)}`;
+  if (status === 'down') return `There is no sandbox in ${dir}.\nStart one: rct sandbox up${where}`;
+  const table = renderTable(
+    [
+      { title: 'ADDRESS' },
+      { title: 'STATE' },
+      { title: 'PID', align: 'right' },
+      { title: 'FOLDER' },
+    ],
+    nodes.map(({ address, state, pid, dir: folder }) => [
+      address,
+      state === 'stopped' || state === 'silent' ? colors.red(state) : state,
+      String(pid),
+      basename(folder),
+    ]),
+  );
+  const steps = [...nextSteps(sandbox, where), ['Remove it all', `sandbox down${where}`]];
+  return [
+    `${HEADLINES[status]}, with ${count(nodes.length, 'node')}.\nFolder: ${dir}\nServer: ${server}`,
+    table,
+    steps.map(([purpose, command]) => `${`${purpose}:`.padEnd(16)}rct ${command}`).join('\n'),
+  ]
+    .filter(Boolean)
+    .join('\n\n');
+}
+
+function nextSteps(sandbox: SandboxStatus, where: string): (readonly [string, string])[] {
+  const { status, address, nodes, replicas = 0 } = sandbox;
+  if (status === 'incomplete') return [['Start afresh', `sandbox up${where}`]];
+  const restart = nodes.some(({ state }) => state === 'stopped')
+    ? [['Restart nodes', `sandbox up${where}`] as const]
+    : [];
+  if (address === undefined) {
+    const members = nodes.filter(({ spare }) => !spare).map((node) => node.address);
+    const create = `create ${members.join(' ')} --replicas ${replicas}`;
+    return status === 'up' ? [['Join them', create]] : restart;
+  }
+  const newcomer = nodes.find(({ state }) => state === 'unjoined')?.address;
+  return [
+    ...restart,
+    ['Look at it', `info ${address}`],
+    ['Check it', `check ${address}`],
+    newcomer === undefined
+      ? ['Move slots', `reshard ${address}`]
+      : ['Grow it', `add-node ${newcomer} ${address} --rebalance`],
+  ];
+}

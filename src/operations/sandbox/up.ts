@@ -1,0 +1,170 @@
+import { existsSync } from 'node:fs';
+import { join } from 'node:path';
+import { Cluster } from '../../connection/cluster.js';
+import { connectionOptions } from '../../connection/options.js';
+import { throwIfStopped } from '../../connection/wait.js';
+import { RctError, refusal, usageError } from '../../errors/rct-error.js';
+import { count, listOf, shellWord } from '../../errors/wording.js';
+import {
+  MOST_SANDBOX_NODES,
+  readSandboxState,
+  writeSandboxState,
+  type SandboxNode,
+  type SandboxState,
+} from '../../formats/sandbox-state.js';
+import { DEFAULT_MOVE_OPTIONS } from '../../migration/options.js';
+import { findServer } from '../../sandbox/find-server.js';
+import { withFolderLock } from '../../sandbox/folder-lock.js';
+import { loopbackHosts } from '../../sandbox/ports.js';
+import { identify, isRunning } from '../../sandbox/process-identity.js';
+import { startServer, startServerAt, type ServerSpec } from '../../sandbox/server-process.js';
+import type { Address } from '../../topology/address.js';
+import { changeCluster } from '../change.js';
+import { create } from '../create.js';
+import { sessionOf, type Session } from '../session.js';
+import { dismantle } from './down.js';
+
+const SETTINGS = ['shards', 'replicas', 'spare', 'bare', 'server'] as const;
+
+/** What is left out has its default in a new sandbox, and stays as it is in one that exists. */
+export type SandboxRequest = Partial<Pick<SandboxState, (typeof SETTINGS)[number]>>;
+
+export type SandboxSession = Omit<Session, 'cluster'>;
+
+/** Starts a sandbox, or the stopped nodes of the one that is there. */
+export function sandboxUp(
+  dir: string,
+  request: SandboxRequest,
+  session: SandboxSession,
+): Promise<void> {
+  return withFolderLock(dir, session, async () => {
+    const earlier = await readSandboxState(dir);
+    if (earlier?.ready) return resume(dir, earlier, request, session);
+    if (earlier) {
+      session.emit({ type: 'note', message: 'An earlier start was cut short. Starting afresh.' });
+      await dismantle(dir, earlier);
+    }
+    const state = await layOut(dir, request, session);
+    writeSandboxState(dir, state);
+    try {
+      session.emit({ type: 'task', title: `Starting ${count(state.nodes.length, 'server')}` });
+      const addresses = await startNodes(dir, state, state.nodes, session);
+      const members = addresses.slice(0, addresses.length - state.spare);
+      if (!state.bare) await joinNodes(members, state.replicas, session);
+      throwIfStopped(session.signal);
+      writeSandboxState(dir, { ...state, ready: true });
+    } catch (error) {
+      await dismantle(dir, state);
+      throw afterDismantling(error);
+    }
+  });
+}
+
+async function layOut(
+  dir: string,
+  request: SandboxRequest,
+  { signal, emit }: SandboxSession,
+): Promise<SandboxState> {
+  const { shards = 3, replicas = 1, spare = 0, bare = false } = request;
+  const size = shards * (replicas + 1) + spare;
+  if (size > MOST_SANDBOX_NODES) {
+    throw usageError(
+      'bad-usage',
+      `That makes ${count(size, 'server')}, and a sandbox has at most ${MOST_SANDBOX_NODES}.`,
+      'Ask for fewer shards, replicas or spare nodes.',
+    );
+  }
+  const hosts = await loopbackHosts();
+  const nodes = Array.from({ length: size }, (_, index) => ({
+    name: `node-${index + 1}`,
+    host: hosts[index % hosts.length] ?? '127.0.0.1',
+  }));
+  const taken = nodes.map(({ name }) => name).filter((name) => existsSync(join(dir, name)));
+  if (taken.length > 0) {
+    throw refusal(
+      'folder-in-use',
+      `${dir} already holds ${listOf(taken)}, which no sandbox has on record.`,
+      'Choose another --dir.',
+    );
+  }
+  const onUnpack = (title: string): void => emit({ type: 'task', title });
+  const server = request.server ?? (await findServer({ signal, onUnpack }));
+  return { version: 1, ready: false, server, shards, replicas, spare, bare, nodes };
+}
+
+async function resume(
+  dir: string,
+  state: SandboxState,
+  request: SandboxRequest,
+  session: SandboxSession,
+): Promise<void> {
+  const differences = SETTINGS.filter((name) => (request[name] ?? state[name]) !== state[name]).map(
+    (name) => (name === 'bare' ? 'without --bare' : `with --${name} ${state[name]}`),
+  );
+  if (differences.length > 0) {
+    throw refusal(
+      'sandbox-exists',
+      `There is a sandbox in ${dir} already, started ${listOf(differences)}.`,
+      `Choose another --dir, or remove it with its data: rct sandbox down --dir ${shellWord(dir)}`,
+    );
+  }
+  const stopped = state.nodes.filter(({ process }) => !process || !isRunning(process));
+  if (stopped.length === 0) {
+    session.emit({ type: 'note', message: 'The sandbox is up already.' });
+    return;
+  }
+  session.emit({ type: 'task', title: `Starting ${count(stopped.length, 'server')} again` });
+  await startNodes(dir, state, stopped, session);
+}
+
+/** Each process goes on record as it is spawned, so that `down` finds it even if rct is killed. */
+async function startNodes(
+  dir: string,
+  state: SandboxState,
+  nodes: readonly SandboxNode[],
+  { signal, timeoutMs }: SandboxSession,
+): Promise<Address[]> {
+  const starting = nodes.map(async (node) => {
+    const spec: ServerSpec = {
+      program: state.server,
+      dir: join(dir, node.name),
+      host: node.host,
+      detached: true,
+      timeoutMs,
+      signal,
+      onSpawn(pid, { port }) {
+        const identity = identify(pid);
+        if (identity) node.process = { port, ...identity };
+        writeSandboxState(dir, state);
+      },
+    };
+    const port = node.process?.port;
+    return (await (port === undefined ? startServer(spec) : startServerAt(spec, port))).address;
+  });
+  // None may still be about to start when the clean-up runs.
+  await Promise.allSettled(starting);
+  return Promise.all(starting);
+}
+
+async function joinNodes(
+  addresses: readonly Address[],
+  replicas: number,
+  { emit, signal, timeoutMs }: SandboxSession,
+): Promise<void> {
+  const cluster = new Cluster(addresses, connectionOptions([], { timeoutMs }));
+  const gate = { mayOpen: true, pass: () => Promise.resolve(true) };
+  await changeCluster(
+    { ...sessionOf(cluster, emit, signal), gate, moving: DEFAULT_MOVE_OPTIONS },
+    create({ addresses, replicas }),
+  ).finally(() => cluster.close());
+}
+
+// The error's own remedy would speak of servers and logs that are gone.
+function afterDismantling(error: unknown): unknown {
+  if (!(error instanceof RctError) || error.kind === 'usage') return error;
+  const next =
+    error.code === 'server-failed'
+      ? 'Give --server a Redis or Valkey server, version 6 or later, that runs on this machine.'
+      : 'Run the command again to start afresh.';
+  return new RctError(error.kind, error.code, error.message, `No server was left running. ${next}`);
+}
