@@ -1,25 +1,19 @@
+import { isActive } from '../topology/migration-job.js';
 import { SlotSet } from '../topology/slots.js';
 import { openSlotsOf, type ClusterNode, type Topology } from '../topology/topology.js';
 
 /** Keys by slot, in all databases. Empty slots are left out. */
 export type SlotKeys = ReadonlyMap<number, number>;
 
-/** An atomic migration that a node has not finished. */
-export interface RunningJob {
-  readonly nodeId: string;
-  readonly slots: SlotSet;
-  /** As the server spells it. */
-  readonly state: string;
-}
-
 /** All that a diagnosis rests on. With the topology alone, keys are not judged. */
 export interface Evidence {
   readonly topology: Topology;
   /** By the ID of a primary: its keys in the slots that are open, or that are not its alone. */
   readonly keyCounts?: ReadonlyMap<string, SlotKeys>;
+  /** By the ID of a primary: stranded keys whose slots the server does not tell. */
+  readonly hiddenKeys?: ReadonlyMap<string, number>;
   /** By the ID of a primary whose keys could not be counted: why not. */
   readonly uncounted?: ReadonlyMap<string, string>;
-  readonly jobs?: readonly RunningJob[];
 }
 
 /** The keys that a node holds in these slots. */
@@ -30,10 +24,14 @@ export function keysIn({ keyCounts }: Evidence, node: ClusterNode, slots: SlotSe
   return keys;
 }
 
-/** The slots in which a primary holds keys that it neither owns nor is moving. */
-export function strandedSlots({ keyCounts, jobs = [] }: Evidence, node: ClusterNode): SlotSet {
+/** The slots in which a primary has reason to hold keys: it owns them, or is moving them. */
+export function accountedSlots(node: ClusterNode): SlotSet {
+  const moving = (node.report?.jobs ?? []).filter(isActive).map(({ slots }) => slots);
+  return SlotSet.union([node.slots, openSlotsOf(node), ...moving]);
+}
+
+/** The slots in which a primary holds keys for no such reason. */
+export function strandedSlots({ keyCounts }: Evidence, node: ClusterNode): SlotSet {
   const counts = keyCounts?.get(node.id);
-  if (!counts?.size) return SlotSet.none;
-  const moving = jobs.filter((job) => job.nodeId === node.id).map((job) => job.slots);
-  return SlotSet.of(counts.keys()).minus(SlotSet.union([node.slots, openSlotsOf(node), ...moving]));
+  return counts?.size ? SlotSet.of(counts.keys()).minus(accountedSlots(node)) : SlotSet.none;
 }

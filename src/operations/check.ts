@@ -1,10 +1,12 @@
 import { pause, throwIfStopped } from '../connection/wait.js';
 import { diagnose } from '../diagnosis/diagnose.js';
+import { accountedSlots, type Evidence } from '../diagnosis/evidence.js';
 import type { Finding } from '../diagnosis/finding.js';
 import { outagesOf, type Outage } from '../diagnosis/outages.js';
 import { RctError } from '../errors/rct-error.js';
+import { SlotSet } from '../topology/slots.js';
 import { summarizeShards, type ShardSummary } from '../topology/summary.js';
-import type { Topology } from '../topology/topology.js';
+import { primariesOf, type Topology } from '../topology/topology.js';
 import { gatherEvidence } from './evidence.js';
 import type { Session } from './session.js';
 
@@ -56,8 +58,28 @@ export async function checkCluster(
 export async function examine({
   cluster,
 }: Session): Promise<{ topology: Topology; findings: Finding[] }> {
-  const topology = await cluster.observe();
-  return { topology, findings: diagnose(await gatherEvidence(cluster, topology)) };
+  const evidence = await gatherEvidence(cluster, await cluster.observe());
+  const { topology } = evidence;
+  const findings = diagnose(evidence);
+  if (!findings.some(({ code }) => code === 'stranded-keys')) return { topology, findings };
+  return { topology, findings: diagnose(withoutArrivals(evidence, await cluster.observe())) };
+}
+
+/** Keys are counted after the snapshot, so those of a move that began between look stranded. */
+function withoutArrivals(evidence: Required<Evidence>, later: Topology): Evidence {
+  const keyCounts = new Map(evidence.keyCounts);
+  const hiddenKeys = new Map(evidence.hiddenKeys);
+  for (const node of primariesOf(evidence.topology)) {
+    const now = later.byId.get(node.id);
+    if (!now?.report) continue;
+    const [before, after] = [accountedSlots(node), accountedSlots(now)];
+    if (before.equals(after)) continue;
+    const gained = now.role === 'replica' ? SlotSet.all : after.minus(before);
+    const counts = [...(keyCounts.get(node.id) ?? [])].filter(([slot]) => !gained.has(slot));
+    keyCounts.set(node.id, new Map(counts));
+    hiddenKeys.delete(node.id);
+  }
+  return { ...evidence, keyCounts, hiddenKeys };
 }
 
 // A wrong password or a standalone server does not get better with time.

@@ -1,12 +1,19 @@
 import type { Cluster } from '../connection/cluster.js';
-import { countKeysBySlot } from '../connection/key-counts.js';
-import type { Evidence, SlotKeys } from '../diagnosis/evidence.js';
+import { countInDatabase } from '../connection/key-counts.js';
+import { countKeysOutside } from '../connection/keys-outside.js';
+import { accountedSlots, type Evidence, type SlotKeys } from '../diagnosis/evidence.js';
 import { contestedSlots } from '../diagnosis/ownership.js';
 import { RctError } from '../errors/rct-error.js';
 import { SlotSet } from '../topology/slots.js';
-import { isReachable, openSlotsOf, primariesOf, type Topology } from '../topology/topology.js';
+import {
+  isReachable,
+  openSlotsOf,
+  primariesOf,
+  type ReachableNode,
+  type Topology,
+} from '../topology/topology.js';
 
-/** Adds to a snapshot what only further commands can tell. It changes nothing. */
+/** Adds to a snapshot what only counting keys can tell. It changes nothing. */
 export async function gatherEvidence(
   cluster: Cluster,
   topology: Topology,
@@ -14,17 +21,42 @@ export async function gatherEvidence(
   const primaries = primariesOf(topology).filter(isReachable);
   const inDoubt = SlotSet.union([contestedSlots(topology), ...primaries.map(openSlotsOf)]);
   const keyCounts = new Map<string, SlotKeys>();
+  const hiddenKeys = new Map<string, number>();
   const uncounted = new Map<string, string>();
   await Promise.all(
     primaries.map(async (node) => {
-      const slots = SlotSet.all.minus(node.slots).plus(inDoubt);
       try {
-        keyCounts.set(node.id, await countKeysBySlot(cluster, node, slots));
+        const { counts, hidden } = await countKeys(cluster, node, inDoubt);
+        keyCounts.set(node.id, counts);
+        if (hidden > 0) hiddenKeys.set(node.id, hidden);
       } catch (error) {
         if (!(error instanceof RctError)) throw error;
         uncounted.set(node.id, error.message);
       }
     }),
   );
-  return { topology, keyCounts, uncounted, jobs: [] };
+  return { topology, keyCounts, hiddenKeys, uncounted };
+}
+
+async function countKeys(
+  cluster: Cluster,
+  node: ReachableNode,
+  inDoubt: SlotSet,
+): Promise<{ counts: SlotKeys; hidden: number }> {
+  const accounted = accountedSlots(node);
+  const foreign = SlotSet.all.minus(accounted);
+  const counts = new Map<number, number>();
+  let hidden = 0;
+  for (const database of node.report.info.keysByDatabase.keys()) {
+    const connection = cluster.connection(node.id, database);
+    // As a rule there are none, and then the foreign slots need not be counted one by one.
+    const outside = foreign.isEmpty ? 0 : await countKeysOutside(connection, accounted);
+    const strays = outside === 0 ? [] : await countInDatabase(connection, foreign);
+    if (strays.length === 0) hidden += Math.max(0, outside ?? 0);
+    const doubtful = await countInDatabase(connection, accounted.intersect(inDoubt));
+    for (const [slot, keys] of [...strays, ...doubtful]) {
+      counts.set(slot, (counts.get(slot) ?? 0) + keys);
+    }
+  }
+  return { counts, hidden };
 }

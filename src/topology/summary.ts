@@ -1,5 +1,13 @@
-import type { SlotRange } from './slots.js';
-import { nameOf, replicationLag, type ClusterNode, type Topology } from './topology.js';
+import { SlotSet, type SlotRange } from './slots.js';
+import {
+  nameOf,
+  openSlotsOf,
+  primariesOf,
+  replicationLag,
+  uncoveredSlots,
+  type ClusterNode,
+  type Topology,
+} from './topology.js';
 
 /** A node as `--json` shows it. What is not known is null. */
 export interface NodeSummary {
@@ -24,6 +32,25 @@ export interface ShardSummary {
   readonly slotCount: number;
   readonly primary: NodeSummary;
   readonly replicas: readonly ReplicaSummary[];
+}
+
+export interface ClusterSummary {
+  readonly shards: readonly ShardSummary[];
+  /** Replicas in no shard: their primary is unknown, or is itself a replica. */
+  readonly unattached: readonly NodeSummary[];
+  readonly uncoveredSlots: readonly SlotRange[];
+  readonly openSlots: readonly SlotRange[];
+}
+
+export function summarizeCluster(topology: Topology): ClusterSummary {
+  const isUnattached = ({ role, primaryId = '' }: ClusterNode): boolean =>
+    role === 'replica' && topology.byId.get(primaryId)?.role !== 'primary';
+  return {
+    shards: summarizeShards(topology),
+    unattached: topology.nodes.filter(isUnattached).map(summarizeNode),
+    uncoveredSlots: uncoveredSlots(topology).ranges,
+    openSlots: SlotSet.union(primariesOf(topology).map(openSlotsOf)).ranges,
+  };
 }
 
 export function summarizeShards(topology: Topology): ShardSummary[] {

@@ -11,7 +11,8 @@ export function checkIncomplete({ topology, uncounted }: Evidence): Finding[] {
     finding('check-incomplete', {
       problem: `The keys on ${namesOf(nodes)} could not be counted: ${reason.replace(/\.?$/, '.')}`,
       effect: 'Stranded keys there would go unnoticed.',
-      remedy: 'Check again, as a user with +cluster|myid +cluster|countkeysinslot +select.',
+      remedy:
+        'Check again, as a user with +cluster|myid +cluster|countkeysinslot +dbsize +eval +select.',
       nodes,
     }),
   ];

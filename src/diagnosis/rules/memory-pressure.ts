@@ -1,4 +1,5 @@
 import { formatBytes } from '../../errors/wording.js';
+import { freeMemory } from '../../topology/memory.js';
 import { nameOf, reachableNodes } from '../../topology/topology.js';
 import type { Evidence } from '../evidence.js';
 import { finding, type Finding } from '../finding.js';
@@ -8,9 +9,8 @@ const HIGH_SHARE = 0.85;
 
 export function memoryPressure({ topology }: Evidence): Finding[] {
   return reachableNodes(topology).flatMap((node) => {
-    const { usedMemory, maxMemory, evictionPolicy, fields } = node.report.info;
-    // The server leaves its replication and AOF buffers out when it applies the limit.
-    const used = usedMemory - (Number(fields.get('mem_not_counted_for_evict')) || 0);
+    const { maxMemory, evictionPolicy } = node.report.info;
+    const used = maxMemory - freeMemory(node.report.info);
     if (maxMemory === 0 || used < maxMemory * HIGH_SHARE) return [];
     const isPrimary = node.role === 'primary';
     const consequence =

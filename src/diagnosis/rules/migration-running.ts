@@ -1,18 +1,20 @@
+import { count } from '../../errors/wording.js';
+import { activeJobs, nameOfId } from '../../topology/topology.js';
 import type { Evidence } from '../evidence.js';
 import { finding, type Finding } from '../finding.js';
-import { groupBy } from '../grouping.js';
-import { namesOf, slotsPhrase, suggest } from '../phrases.js';
+import { slotsPhrase, suggest } from '../phrases.js';
 
-export function migrationRunning({ topology, jobs = [] }: Evidence): Finding[] {
-  // Both ends report the same job.
-  return [...groupBy(jobs, ({ slots }) => slots.toString()).values()].map((ends) => {
-    const [{ slots, state }] = ends;
-    const nodes = ends.flatMap(({ nodeId }) => topology.byId.get(nodeId) ?? []);
+export function migrationRunning({ topology }: Evidence): Finding[] {
+  return activeJobs(topology).map(({ from, to, slots, state, error, retries }) => {
+    const progress =
+      error === ''
+        ? `is running (${state})`
+        : `keeps failing (${count(retries, 'retry')}; ${error})`;
     return finding('migration-running', {
-      problem: `An atomic migration of ${slotsPhrase(slots)} is running on ${namesOf(nodes)} (state: ${state}).`,
-      effect: 'Clients are served, but writes will pause briefly at the handover.',
-      remedy: `Let it finish. If it is stuck: ${suggest(topology, 'fix')}`,
-      nodes,
+      problem: `An atomic migration of ${slotsPhrase(slots)} from ${nameOfId(topology, from)} to ${nameOfId(topology, to)} ${progress}.`,
+      effect: 'The source serves clients until the handover, when writes pause briefly.',
+      remedy: `${error === '' ? 'Let it finish. If it is stuck' : 'End it'}: ${suggest(topology, 'fix')}`,
+      nodes: [from, to].flatMap((id) => topology.byId.get(id) ?? []),
       slots,
     });
   });

@@ -7,10 +7,15 @@ import { slotsPhrase, suggest } from '../phrases.js';
 export function strandedKeys(evidence: Evidence): Finding[] {
   return primariesOf(evidence.topology).flatMap((node) => {
     const slots = strandedSlots(evidence, node);
-    if (slots.isEmpty) return [];
-    const keys = count(keysIn(evidence, node, slots), 'key');
+    const hidden = evidence.hiddenKeys?.get(node.id) ?? 0;
+    if (slots.isEmpty && hidden === 0) return [];
+    const keys = count(keysIn(evidence, node, slots) + hidden, 'key');
+    const where =
+      hidden > 0
+        ? 'slots that it does not own (the server does not tell which)'
+        : `${slotsPhrase(slots)}, which it does not own`;
     return finding('stranded-keys', {
-      problem: `${nameOf(node)} holds ${keys} in ${slotsPhrase(slots)}, which it does not own.`,
+      problem: `${nameOf(node)} holds ${keys} in ${where}.`,
       effect: 'To clients those keys are missing, or have another value.',
       remedy: `Move them to their owner: ${suggest(evidence.topology, 'fix')}`,
       nodes: [node],
