@@ -75,7 +75,7 @@ function decode(bytes: Buffer): string | undefined {
 }
 
 // Without a byte-order mark, UTF-16 shows in the zero half of its first ASCII character.
-function encodingOf([first, second]: Buffer): string {
+export function encodingOf([first, second]: Buffer): string {
   if ((first === 0xff && second === 0xfe) || (first !== 0 && second === 0)) return 'utf-16le';
   if ((first === 0xfe && second === 0xff) || (first === 0 && second !== 0)) return 'utf-16be';
   return 'utf-8';

@@ -1,5 +1,6 @@
 import type { NodeConnection } from '../connection/node-connection.js';
 import { asBytes, asList, asMap, asNumber, asText, type Reply } from '../connection/replies.js';
+import type { PieceSize } from './piece-size.js';
 
 export interface StreamEntry {
   readonly id: string;
@@ -41,9 +42,9 @@ export type StreamPiece =
 export async function* readStream(
   connection: NodeConnection,
   key: Buffer,
-  count: number,
+  size: PieceSize,
 ): AsyncGenerator<StreamPiece> {
-  for await (const rows of pagesById(count, (from) =>
+  for await (const rows of pagesById(size, (from, count) =>
     connection.call('XRANGE', key, from, '+', 'COUNT', count),
   )) {
     const entries = rows.map(([id, fields]) => ({
@@ -63,14 +64,14 @@ export async function* readStream(
     entriesAdded: optional(state.get('entries-added'), asNumber),
     maxDeletedId: optional(state.get('max-deleted-entry-id'), asText),
   };
-  for (const group of asList(groups)) yield* readGroup(connection, key, asMap(group), count);
+  for (const group of asList(groups)) yield* readGroup(connection, key, asMap(group), size);
 }
 
 async function* readGroup(
   connection: NodeConnection,
   key: Buffer,
   info: ReadonlyMap<string, Reply>,
-  count: number,
+  size: PieceSize,
 ): AsyncGenerator<StreamPiece> {
   const group = asBytes(info.get('name'));
   const consumers = asList(await connection.call('XINFO', 'CONSUMERS', key, group));
@@ -81,7 +82,7 @@ async function* readGroup(
     entriesRead: optional(info.get('entries-read'), asNumber),
     consumers: consumers.map((consumer) => asBytes(asMap(consumer).get('name'))),
   };
-  for await (const rows of pagesById(count, (from) =>
+  for await (const rows of pagesById(size, (from, count) =>
     connection.call('XPENDING', key, group, from, '+', count),
   )) {
     const pending = rows.map(([id, consumer, idleMs, deliveries]) => ({
@@ -96,11 +97,12 @@ async function* readGroup(
 
 /** Pages of rows that each begin with an entry ID. */
 async function* pagesById(
-  count: number,
-  pageFrom: (id: string) => Promise<Reply>,
+  size: PieceSize,
+  pageFrom: (id: string, count: number) => Promise<Reply>,
 ): AsyncGenerator<Reply[][]> {
   for (let from: string | undefined = '-'; from !== undefined;) {
-    const rows: Reply[][] = asList(await pageFrom(from)).map(asList);
+    const { count } = size;
+    const rows: Reply[][] = size.measure(await pageFrom(from, count)).map(asList);
     if (rows.length > 0) yield rows;
     from = rows.length < count ? undefined : idAfter(asText(rows.at(-1)?.[0]));
   }

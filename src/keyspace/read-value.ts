@@ -1,5 +1,6 @@
 import type { NodeConnection } from '../connection/node-connection.js';
 import { asBytes, asList, asNumber, asText, type Reply } from '../connection/replies.js';
+import { BYTES_A_PIECE, PieceSize } from './piece-size.js';
 import { readStream, type StreamPiece } from './read-stream.js';
 import { scanPages } from './scan.js';
 
@@ -31,12 +32,9 @@ export type Piece =
 export interface ReadOptions {
   /** What `hasFieldExpiry` said of this server. */
   readonly fieldExpiry: boolean;
-  /** Elements in one piece. */
+  /** The most elements in one piece. */
   readonly count?: number;
 }
-
-const BYTES_A_PIECE = 1024 * 1024;
-const ELEMENTS_A_PIECE = 512;
 
 /**
  * Reads a value from its start, in pieces that hold up neither the server nor much memory. It is
@@ -46,21 +44,22 @@ export function readValue(
   connection: NodeConnection,
   key: Buffer,
   type: CoreType,
-  { fieldExpiry, count = ELEMENTS_A_PIECE }: ReadOptions,
+  { fieldExpiry, count }: ReadOptions,
 ): AsyncGenerator<Piece> {
+  const size = new PieceSize(count);
   switch (type) {
     case 'string':
       return readString(connection, key);
     case 'list':
-      return readList(connection, key, count);
+      return readList(connection, key, size);
     case 'set':
-      return readSet(connection, key, count);
+      return readSet(connection, key, size);
     case 'zset':
-      return readSortedSet(connection, key, count);
+      return readSortedSet(connection, key, size);
     case 'hash':
-      return readHash(connection, key, count, fieldExpiry);
+      return readHash(connection, key, size, fieldExpiry);
     case 'stream':
-      return readStream(connection, key, count);
+      return readStream(connection, key, size);
   }
 }
 
@@ -68,6 +67,16 @@ export function readValue(
 export async function hasFieldExpiry(connection: NodeConnection): Promise<boolean> {
   const [reply] = await connection.pipeline([['HPEXPIRETIME']]);
   return !(reply instanceof Error && /unknown command/i.test(reply.message));
+}
+
+/** From members and scores in turn. */
+export function scoredMembers(flat: readonly Reply[]): [Buffer, number][] {
+  return pairsOf(flat).map(([member, score]) => [member, parseScore(asText(score))]);
+}
+
+/** From names and values in turn. */
+export function hashFields(flat: readonly Reply[]): HashField[] {
+  return pairsOf(flat).map(([name, value]) => ({ name, value }));
 }
 
 /** Versions print one double differently, as `0.1` or `0.10000000000000001`. */
@@ -87,21 +96,30 @@ async function* readString(connection: NodeConnection, key: Buffer): AsyncGenera
 async function* readList(
   connection: NodeConnection,
   key: Buffer,
-  count: number,
+  size: PieceSize,
 ): AsyncGenerator<Piece> {
-  for (let start = 0; ; start += count) {
-    const items = asList(await connection.call('LRANGE', key, start, start + count - 1));
+  for (let start = 0; ;) {
+    const { count } = size;
+    const items = size.measure(await connection.call('LRANGE', key, start, start + count - 1));
     if (items.length > 0) yield { kind: 'list', items: items.map(asBytes) };
     if (items.length < count) return;
+    start += count;
   }
 }
 
 async function* readSet(
   connection: NodeConnection,
   key: Buffer,
-  count: number,
+  size: PieceSize,
 ): AsyncGenerator<Piece> {
-  for await (const members of scanPages(connection, (at) => ['SSCAN', key, at, 'COUNT', count])) {
+  for await (const members of scanPages(connection, (at) => [
+    'SSCAN',
+    key,
+    at,
+    'COUNT',
+    size.count,
+  ])) {
+    size.measure(members);
     if (members.length > 0) yield { kind: 'set', members };
   }
 }
@@ -109,26 +127,26 @@ async function* readSet(
 async function* readSortedSet(
   connection: NodeConnection,
   key: Buffer,
-  count: number,
+  size: PieceSize,
 ): AsyncGenerator<Piece> {
-  for (let start = 0; ; start += count) {
+  for (let start = 0; ;) {
+    const { count } = size;
     const reply = await connection.call('ZRANGE', key, start, start + count - 1, 'WITHSCORES');
-    const members = pairsOf(asList(reply)).map(
-      ([member, score]) => [member, parseScore(asText(score))] as const,
-    );
+    const members = scoredMembers(size.measure(reply));
     if (members.length > 0) yield { kind: 'zset', members };
     if (members.length < count) return;
+    start += count;
   }
 }
 
 async function* readHash(
   connection: NodeConnection,
   key: Buffer,
-  count: number,
+  size: PieceSize,
   fieldExpiry: boolean,
 ): AsyncGenerator<Piece> {
-  for await (const page of scanPages(connection, (at) => ['HSCAN', key, at, 'COUNT', count])) {
-    let fields: HashField[] = pairsOf(page).map(([name, value]) => ({ name, value }));
+  for await (const page of scanPages(connection, (at) => ['HSCAN', key, at, 'COUNT', size.count])) {
+    let fields = hashFields(size.measure(page));
     if (fieldExpiry && fields.length > 0) fields = await withExpiry(connection, key, fields);
     if (fields.length > 0) yield { kind: 'hash', fields };
   }

@@ -1,0 +1,65 @@
+import { count, formatNumber, printable, shellWord } from '../../errors/wording.js';
+import type { SlotDifference } from '../../operations/verify/fingerprint.js';
+import type { Problem } from '../../operations/verify/problem.js';
+import type { VerifyResult } from '../../operations/verify/verify.js';
+import { SLOT_COUNT } from '../../topology/slots.js';
+import { colors, wrap } from '../output.js';
+
+const SHOWN_SLOTS = 20;
+
+export function renderVerify(result: VerifyResult): string {
+  const { servedSlots, replicas, followingReplicas, saved, compared, problems } = result;
+  const facts = [
+    `${share(servedSlots, SLOT_COUNT)} slots are served where the map says, with no redirect.`,
+    replicas === 0
+      ? 'There are no replicas.'
+      : `${share(followingReplicas, replicas)} replicas follow their primaries.`,
+  ];
+  if (saved) {
+    facts.push(`Saved the fingerprint of ${count(saved.keys, 'key')} to ${printable(saved.file)}`);
+  }
+  if (compared) {
+    const { keys, savedKeys, expiredKeys, file } = compared;
+    const expired = expiredKeys > 0 ? `, of which ${formatNumber(expiredKeys)} expired since` : '';
+    facts.push(
+      `Compared ${count(keys, 'key')} with the ${formatNumber(savedKeys)} in ${printable(file)}${expired}.`,
+    );
+  }
+  const lines = facts.map((fact) => wrap(fact, 2));
+  if (result.ok) {
+    return [
+      ...lines,
+      colors.green(compared ? 'Verified: the content is the same.' : 'Verified.'),
+    ].join('\n');
+  }
+  const advice = problems.every(({ code }) => code === 'content-differs')
+    ? "Clients' writes since the fingerprint was saved count as differences too."
+    : `For causes and remedies: rct check ${shellWord(result.address)}`;
+  return [
+    ...lines,
+    ...problems.map(renderProblem),
+    ...renderDifferences(compared?.differences ?? []),
+    wrap(advice, 2),
+  ].join('\n');
+}
+
+export function renderProblem({ message }: Problem): string {
+  const label = 'Failed:';
+  return colors.red(label) + wrap(`${label} ${message}`, 2).slice(label.length);
+}
+
+function renderDifferences(differences: readonly SlotDifference[]): string[] {
+  const lines = differences.slice(0, SHOWN_SLOTS).map(({ slot, expectedKeys, foundKeys }) => {
+    const what =
+      expectedKeys === foundKeys
+        ? `${count(foundKeys, 'key')} as expected, but a name, value or expiry differs`
+        : `${count(expectedKeys, 'key')} expected, ${formatNumber(foundKeys)} found`;
+    return `  slot ${String(slot).padStart(5)}  ${what}`;
+  });
+  const rest = differences.length - lines.length;
+  return rest > 0 ? [...lines, `  and ${formatNumber(rest)} more, which --json lists`] : lines;
+}
+
+function share(part: number, whole: number): string {
+  return `${formatNumber(part)} of ${formatNumber(whole)}`;
+}

@@ -1,0 +1,106 @@
+import pMap from 'p-map';
+import type { NodeConnection } from '../connection/node-connection.js';
+import { ReplyError } from '../connection/node-errors.js';
+import { asBytes, asList, asNumber, asText } from '../connection/replies.js';
+import { throwIfStopped } from '../connection/wait.js';
+import { keySlot } from '../topology/key-slot.js';
+import { SLOT_COUNT, type SlotSet } from '../topology/slots.js';
+import { Glancer } from './glance.js';
+import { Hasher } from './hasher.js';
+import { KeyDigest, type Digested, type KeyIdentity } from './key-digest.js';
+import { hasFieldExpiry, isCoreType, readValue } from './read-value.js';
+import { Repeats } from './repeats.js';
+import { scanKeys } from './scan.js';
+
+export interface DigestJob {
+  /** To a primary, with the database selected. */
+  readonly connection: NodeConnection;
+  readonly database: number;
+  /** The slots that the primary owns. */
+  readonly slots: SlotSet;
+  readonly signal: AbortSignal;
+  readonly emit: (digested: Digested) => void;
+  /** Hears of keys that no client can reach, because they lie in another primary's slot. */
+  readonly onStranded: (keys: number) => void;
+  /** Hears of each key whose type can only be read with DUMP. */
+  readonly onOpaque: (type: string) => void;
+}
+
+const KEYS_A_PAGE = 500;
+const LARGE_KEYS_AT_ONCE = 16;
+// The version of the format and a checksum.
+const DUMP_TRAILER_BYTES = 10;
+
+/** Digests every key in one database of one primary. Keys that expire may come twice. */
+export async function digestKeys(job: DigestJob): Promise<void> {
+  const { connection, database, signal } = job;
+  // Reading everything would otherwise make every key look recently used to eviction.
+  await connection.pipeline([['CLIENT', 'NO-TOUCH', 'ON']]);
+  const fieldExpiry = await hasFieldExpiry(connection);
+  const glancer = new Glancer(connection, fieldExpiry);
+  const [hasher, repeats, owned] = [new Hasher(), new Repeats(), new Uint8Array(SLOT_COUNT)];
+  for (const [first, last] of job.slots.ranges) owned.fill(1, first, last + 1);
+  const emit = (digested: Digested): void => {
+    if (digested.expiresAt < Infinity || !repeats.isRepeat(digested.digest)) job.emit(digested);
+  };
+
+  for await (const page of scanKeys(connection, { count: KEYS_A_PAGE })) {
+    let keys = page.filter((key) => owned[keySlot(key)]);
+    job.onStranded(page.length - keys.length);
+    throwIfStopped(signal);
+    while (keys.length > 0) {
+      const [now, glances] = await Promise.all([serverTime(connection), glancer.glance(keys)]);
+      const large: KeyIdentity[] = [];
+      for (const { key, type, ttlMs, whole } of glances) {
+        if (ttlMs === -2 || type === 'none') continue;
+        const expiresAt = ttlMs < 0 ? Infinity : now + ttlMs;
+        const identity = { database, key, slot: keySlot(key), type, expiresAt };
+        if (!whole) large.push(identity);
+        else {
+          const digest = new KeyDigest(identity, hasher, emit);
+          digest.add(whole);
+          digest.finish();
+        }
+      }
+      await pMap(large, (identity) => digestInPieces(identity, { ...job, emit }, fieldExpiry), {
+        concurrency: LARGE_KEYS_AT_ONCE,
+      });
+      keys = keys.slice(glances.length);
+    }
+  }
+}
+
+/** The clock by which a node's keys expire, in milliseconds since 1970. */
+export async function serverTime(connection: NodeConnection): Promise<number> {
+  const [seconds, microseconds] = asList(await connection.call('TIME'));
+  return asNumber(seconds) * 1000 + Math.floor(asNumber(microseconds) / 1000);
+}
+
+async function digestInPieces(
+  identity: KeyIdentity,
+  { connection, signal, emit, onOpaque }: DigestJob,
+  fieldExpiry: boolean,
+): Promise<void> {
+  const { key, type } = identity;
+  const isStillThere = async (): Promise<boolean> =>
+    asText(await connection.call('TYPE', key)) === type;
+  const digest = new KeyDigest(identity, new Hasher(), emit);
+  try {
+    if (isCoreType(type)) {
+      for await (const piece of readValue(connection, key, type, { fieldExpiry })) {
+        throwIfStopped(signal);
+        digest.add(piece);
+      }
+    } else {
+      const payload = await connection.call('DUMP', key);
+      if (payload === null) return;
+      digest.add({ kind: 'string', bytes: asBytes(payload).subarray(0, -DUMP_TRAILER_BYTES) });
+      onOpaque(type);
+    }
+  } catch (error) {
+    if (error instanceof ReplyError && !(await isStillThere())) return;
+    throw error;
+  }
+  // A key that expired while it was read would pass for a shorter value.
+  if (await isStillThere()) digest.finish();
+}

@@ -1,0 +1,110 @@
+import type { NodeConnection } from '../connection/node-connection.js';
+import { ReplyError } from '../connection/node-errors.js';
+import { asBytes, asList, asNumber, asText, type Reply } from '../connection/replies.js';
+import { hashFields, scoredMembers, type Piece } from './read-value.js';
+
+/** What one look at a key shows. */
+export interface Glance {
+  readonly key: Buffer;
+  readonly type: string;
+  /** As PTTL gives it: -1 for a key that stays, and -2 for one that is gone. */
+  readonly ttlMs: number;
+  /** The value, if it was small enough to come along. */
+  readonly whole?: Piece;
+}
+
+// Gives a TTL and a value for each key: a string as it is, anything else as {type, elements}. It
+// stops early once it has done about a millisecond's work or gathered a megabyte.
+const GLANCE_SCRIPT = `
+local call, reply, n, budget = redis.call, {}, 0, 1048576
+local sizes = {list = 'LLEN', set = 'SCARD', zset = 'ZCARD', hash = 'HLEN'}
+local function elements(kind, key)
+  if kind == 'list' then return call('LRANGE', key, '0', '-1') end
+  if kind == 'set' then return call('SMEMBERS', key) end
+  if kind == 'zset' then return call('ZRANGE', key, '0', '-1', 'WITHSCORES') end
+  if ARGV[1] == '1' then
+    local names = call('HKEYS', key)
+    for _, time in ipairs(call('HPEXPIRETIME', key, 'FIELDS', #names, unpack(names))) do
+      if time ~= -1 then return nil end
+    end
+  end
+  return call('HGETALL', key)
+end
+for i = 2, #ARGV do
+  local key = ARGV[i]
+  local kind, value = call('TYPE', key).ok, nil
+  if kind == 'string' then
+    value = call('GETRANGE', key, '0', '16383')
+    budget = budget - #value
+    if #value == 16384 then value = nil end
+  elseif sizes[kind] then
+    local size = call(sizes[kind], key)
+    local items = size > 0 and size <= 16 and elements(kind, key)
+    if items then
+      for _, item in ipairs(items) do budget = budget - #item - 256 end
+      value = {kind, items}
+    end
+  end
+  reply[n + 1], reply[n + 2], n = call('PTTL', key), value or {kind}, n + 2
+  if budget < 0 then break end
+end
+return reply`;
+
+/**
+ * Looks at many keys of one node. A command for each key costs rct far more than the server, so a
+ * script that only reads does the work where the user may run one.
+ */
+export class Glancer {
+  private readonly evaluators = ['EVAL_RO', 'EVAL'];
+
+  constructor(
+    private readonly connection: NodeConnection,
+    private readonly fieldExpiry: boolean,
+  ) {}
+
+  /** Covers the first of these keys, at least one, in order. */
+  async glance(keys: readonly Buffer[]): Promise<Glance[]> {
+    const [evaluate] = this.evaluators;
+    if (evaluate === undefined) return this.byCommands(keys);
+    const [reply] = await this.connection.pipeline([
+      [evaluate, GLANCE_SCRIPT, 0, Number(this.fieldExpiry), ...keys],
+    ]);
+    if (reply instanceof ReplyError) {
+      // If the cause is more than scripting, the plain commands meet it again and name it better.
+      if (this.evaluators[0] === evaluate) this.evaluators.shift();
+      return this.glance(keys);
+    }
+    const flat = asList(reply);
+    return keys
+      .slice(0, flat.length / 2)
+      .map((key, index) => glanceOf(key, asNumber(flat[2 * index]), flat[2 * index + 1]));
+  }
+
+  private async byCommands(keys: readonly Buffer[]): Promise<Glance[]> {
+    const [types, ttls] = await Promise.all([
+      this.connection.batch(keys.map((key) => ['TYPE', key])),
+      this.connection.batch(keys.map((key) => ['PTTL', key])),
+    ]);
+    return keys.map((key, index) => ({
+      key,
+      type: asText(types[index]),
+      ttlMs: asNumber(ttls[index]),
+    }));
+  }
+}
+
+function glanceOf(key: Buffer, ttlMs: number, value: Reply | undefined): Glance {
+  if (Buffer.isBuffer(value)) {
+    return { key, type: 'string', ttlMs, whole: { kind: 'string', bytes: value } };
+  }
+  const [name, items] = asList(value);
+  const type = asText(name);
+  return { key, type, ttlMs, whole: items ? pieceOf(type, asList(items)) : undefined };
+}
+
+function pieceOf(type: string, items: readonly Reply[]): Piece {
+  if (type === 'list') return { kind: 'list', items: items.map(asBytes) };
+  if (type === 'set') return { kind: 'set', members: items.map(asBytes) };
+  if (type === 'zset') return { kind: 'zset', members: scoredMembers(items) };
+  return { kind: 'hash', fields: hashFields(items) };
+}

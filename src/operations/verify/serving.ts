@@ -1,0 +1,80 @@
+import { ConnectionError, ReplyError } from '../../connection/node-errors.js';
+import type { NodeConnection } from '../../connection/node-connection.js';
+import { describeDisagreement, disagreements } from '../../topology/agreement.js';
+import { SlotSet } from '../../topology/slots.js';
+import {
+  nameOf,
+  primariesOf,
+  uncoveredSlots,
+  type ClusterNode,
+  type Topology,
+} from '../../topology/topology.js';
+import type { Session } from '../session.js';
+import { throwAsRefusal } from '../run-plan.js';
+import { nameSlots, problem, type Problem } from './problem.js';
+import { probeKey } from './slot-keys.js';
+
+// A server answers a whole burst before it serves anyone else.
+const SLOTS_A_BURST = 1024;
+
+/** Asks the owner of each slot about a key in it, and checks that every node has the same map. */
+export async function proveServing(session: Session, topology: Topology): Promise<Problem[]> {
+  const owners = primariesOf(topology).filter((node) => !node.slots.isEmpty);
+  const problems = (await Promise.all(owners.map((node) => askOwner(session, node)))).flat();
+  const uncovered = uncoveredSlots(topology);
+  if (!uncovered.isEmpty) {
+    problems.push(
+      problem('slots-not-served', `No primary owns ${nameSlots(uncovered)}.`, uncovered),
+    );
+  }
+  const differing = disagreements(topology).filter(({ slots }) => !slots.isEmpty);
+  if (differing[0]) {
+    const message = `The nodes have different maps: ${describeDisagreement(differing[0])}.`;
+    problems.push(problem('views-disagree', message, SlotSet.union(differing.map((d) => d.slots))));
+  }
+  return problems;
+}
+
+async function askOwner({ cluster }: Session, node: ClusterNode): Promise<Problem[]> {
+  const refused = node.absence
+    ? new Map([[node.absence.detail, node.slots]])
+    : await askAbout(cluster.connection(node.id), node.slots);
+  return [...refused].map(([cause, slots]) =>
+    problem(
+      'slots-not-served',
+      `${nameOf(node)} does not serve ${nameSlots(slots)}: it ${cause}.`,
+      slots,
+    ),
+  );
+}
+
+/** The slots that a node does not serve, by a clause that says what it does instead. */
+export async function askAbout(
+  connection: NodeConnection,
+  slots: SlotSet,
+): Promise<Map<string, SlotSet>> {
+  const refused = new Map<string, number[]>();
+  const all = [...slots];
+  try {
+    for (let start = 0; start < all.length; start += SLOTS_A_BURST) {
+      const burst = all.slice(start, start + SLOTS_A_BURST);
+      const replies = await connection.pipeline(burst.map((slot) => ['EXISTS', probeKey(slot)]));
+      for (const [index, slot] of burst.entries()) {
+        const reply = replies[index];
+        if (!(reply instanceof ReplyError)) continue;
+        if (reply.unavailable) throwAsRefusal(reply);
+        const cause = describeRefusal(reply);
+        if (!refused.get(cause)?.push(slot)) refused.set(cause, [slot]);
+      }
+    }
+  } catch (error) {
+    if (error instanceof ConnectionError) return new Map([[error.detail, slots]]);
+    throw error;
+  }
+  return new Map([...refused].map(([cause, list]) => [cause, SlotSet.of(list)]));
+}
+
+function describeRefusal({ prefix, reply }: ReplyError): string {
+  if (prefix !== 'MOVED' && prefix !== 'ASK') return `answers ${reply}`;
+  return `redirects to ${reply.split(' ')[2] ?? 'another node'} with ${prefix}`;
+}

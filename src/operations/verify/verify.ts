@@ -1,0 +1,112 @@
+import { stat } from 'node:fs/promises';
+import { usageError } from '../../errors/rct-error.js';
+import { count } from '../../errors/wording.js';
+import { writeFileAtomically } from '../../files/write-file.js';
+import { FINGERPRINT_FILE, formatFingerprint, readFingerprint } from '../../formats/fingerprint.js';
+import { throwIfStopped } from '../../connection/wait.js';
+import { SLOT_COUNT, SlotSet } from '../../topology/slots.js';
+import { entryAddress, type Topology } from '../../topology/topology.js';
+import type { Session } from '../session.js';
+import { Fingerprint, type Comparison } from './fingerprint.js';
+import { proveFollowing } from './following.js';
+import { nameSlots, problem, type Problem } from './problem.js';
+import { readContent } from './read-content.js';
+import { proveServing } from './serving.js';
+
+export interface VerifyRequest {
+  /** The file to write a fingerprint to. */
+  readonly save?: string;
+  /** The file to compare with. */
+  readonly against?: string;
+}
+
+export interface VerifyResult {
+  readonly ok: boolean;
+  /** The node that rct reached the cluster through. */
+  readonly address: string;
+  readonly servedSlots: number;
+  readonly replicas: number;
+  readonly followingReplicas: number;
+  readonly problems: readonly Problem[];
+  /** Each of these two is missing if it was not asked for, or if some slot is not served. */
+  readonly saved?: { readonly file: string; readonly keys: number };
+  readonly compared?: { readonly file: string; readonly keys: number } & Comparison;
+}
+
+/** Proves that every slot is served and every replica follows, then saves or compares content. */
+export async function verify(
+  session: Session,
+  { save, against }: VerifyRequest = {},
+): Promise<VerifyResult> {
+  const [before, now] = [new Fingerprint(), new Fingerprint()];
+  try {
+    if (save !== undefined) await checkTarget(save);
+    if (against !== undefined) {
+      await readFingerprint(against, (line) => {
+        throwIfStopped(session.signal);
+        before.addLine(line);
+      });
+    }
+    const topology = await session.cluster.observe();
+    session.emit({ type: 'task', title: 'Ask for every slot and replica' });
+    const unserved = await proveServing(session, topology);
+    const detached = await proveFollowing(session, topology);
+    const problems = [...unserved, ...detached];
+
+    let content: Pick<VerifyResult, 'saved' | 'compared'> = {};
+    if (unserved.length > 0 && (save ?? against) !== undefined) {
+      const skipped = save === undefined ? 'compared' : 'saved';
+      problems.push(problem('not-verified', `Nothing was ${skipped}, as keys could be missed.`));
+    } else if (save !== undefined) {
+      content = { saved: { file: save, keys: await saveContent(session, topology, now, save) } };
+    } else if (against !== undefined) {
+      const { keys, readAt } = await readContent(session, topology, now);
+      const comparison = now.compareWith(before, readAt);
+      content = { compared: { file: against, keys, ...comparison } };
+      const slots = SlotSet.of(comparison.differences.map(({ slot }) => slot));
+      const message = `The content of ${count(slots.size, 'slot')} is not what was saved: ${nameSlots(slots)}.`;
+      if (!slots.isEmpty) problems.push(problem('content-differs', message, slots));
+    }
+
+    const replicas = topology.nodes.filter(({ role }) => role === 'replica').length;
+    return {
+      ok: problems.length === 0,
+      address: entryAddress(topology),
+      servedSlots: SLOT_COUNT - SlotSet.union(unserved.map(({ slots }) => slots)).size,
+      replicas,
+      followingReplicas: replicas - detached.length,
+      problems,
+      ...content,
+    };
+  } finally {
+    before.close();
+    now.close();
+  }
+}
+
+/** The file is opened first, so that a bad path is known before the long read. */
+async function saveContent(
+  session: Session,
+  topology: Topology,
+  fingerprint: Fingerprint,
+  path: string,
+): Promise<number> {
+  let keys = 0;
+  async function* text(): AsyncGenerator<string> {
+    ({ keys } = await readContent(session, topology, fingerprint));
+    yield* formatFingerprint(fingerprint.lines());
+  }
+  await writeFileAtomically(path, FINGERPRINT_FILE, text());
+  return keys;
+}
+
+// The new file takes the place of the old, which must not happen to a folder or a device.
+async function checkTarget(path: string): Promise<void> {
+  const existing = await stat(path).catch(() => undefined);
+  if (path !== '' && (existing?.isFile() ?? true)) return;
+  throw usageError(
+    'cannot-write',
+    `Cannot write ${FINGERPRINT_FILE} to "${path}": it is not a regular file.`,
+    'Give the name of a file.',
+  );
+}
