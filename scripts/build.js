@@ -38,7 +38,29 @@ function bundleCli() {
     minifySyntax: true,
     // oclif would use it to run commands from their source.
     external: ['typescript'],
+    plugins: [leaveOutOfOclif(/^(ejs|minimatch|tinyglobby|lilconfig)$/)],
   });
+}
+
+/**
+ * oclif loads these at every start, for features that rct does not use: templates in help, the
+ * search for commands, plugins and rc files. Any use of one fails loudly.
+ */
+function leaveOutOfOclif(filter) {
+  const namespace = 'left-out';
+  return {
+    name: namespace,
+    setup(bundler) {
+      bundler.onResolve({ filter }, ({ path, importer }) =>
+        importer.includes('@oclif') ? { path, namespace } : undefined,
+      );
+      bundler.onLoad({ filter, namespace }, ({ path }) => ({
+        contents: `module.exports = new Proxy({}, { get(_, name) {
+          if (name !== '__esModule') throw new Error('${path} is left out of the bundle');
+        } });`,
+      }));
+    },
+  };
 }
 
 /** One file that shares nothing with the CLI, and stays readable in a stack trace. */

@@ -1,0 +1,99 @@
+import { distance } from 'fastest-levenshtein';
+import { usageError, type RctError } from '../errors/rct-error.js';
+import { quoteInput } from '../errors/wording.js';
+import { withoutCredentials } from '../topology/address.js';
+
+// What other tools call the same thing.
+const COMMAND_SYNONYMS = new Map([
+  ['status', 'check'],
+  ['health', 'check'],
+  ['nodes', 'info'],
+  ['migrate', 'reshard'],
+  ['move', 'reshard'],
+  ['repair', 'fix'],
+  ['remove-node', 'del-node'],
+  ['delete-node', 'del-node'],
+  ['sandbox start', 'sandbox up'],
+  ['sandbox stop', 'sandbox down'],
+]);
+const FLAG_SYNONYMS = new Map([
+  ['a', 'password'],
+  ['auth', 'password'],
+  ['y', 'yes'],
+  ['v', 'verbose'],
+  ['ssl', 'tls'],
+  ['simulate', 'dry-run'],
+  ['pipeline', 'batch'],
+  ['slave', 'replica'],
+  ['master-id', 'replica-of'],
+]);
+const LONGEST_NAME = 40;
+
+export function unknownCommand(argv: readonly string[], names: readonly string[]): RctError {
+  const [first = '', second = ''] = argv;
+  const isGroup = names.some((name) => name.startsWith(`${first} `));
+  const typed = (isGroup ? `${first} ${second}` : first).replace(/=.*/s, '');
+  const shown = quoteInput(withoutCredentials(typed.startsWith('-') ? flagName(typed) : typed));
+  const unknown = (remedy: string): RctError =>
+    usageError('unknown-command', `${shown} is not an rct command.`, remedy);
+
+  const later = names.find((name) => argv.includes(name));
+  if (!isGroup && first.startsWith('-') && later) {
+    return unknown(`Flags come after the command. See: rct ${later} --help`);
+  }
+  const groups = names.map((name) => name.replace(/ .*/, ''));
+  const guess =
+    closest(
+      `${first} ${second}`.trim(),
+      names.filter((name) => name.includes(' ')),
+      COMMAND_SYNONYMS,
+    ) ??
+    (isGroup ? undefined : closest(typed.replace(/^-+/, ''), groups, COMMAND_SYNONYMS)) ??
+    names.find((name) => name.endsWith(` ${typed}`));
+  const help = `See: rct ${isGroup ? `${first} ` : ''}--help`;
+  return unknown(guess === undefined ? help : `Did you mean "rct ${guess}"? ${help}`);
+}
+
+export function unknownFlag(word: string, command: string, flags: readonly string[]): RctError {
+  // redis-cli puts `cluster-` before the flags that rct has without it.
+  const typed = /^-*(?:cluster-)?([\w-]*)/.exec(word)?.[1] ?? '';
+  const guess = closest(typed, flags, FLAG_SYNONYMS);
+  const help = `See: rct ${command} --help`;
+  const shown = guess === typed ? word.replace(/[^\w-].*/s, '') : flagName(word);
+  return usageError(
+    'bad-usage',
+    `rct ${command} has no flag ${quoteInput(shown)}.`,
+    guess === undefined ? help : `Did you mean --${guess}? ${help}`,
+  );
+}
+
+/** The name that was most likely meant: a synonym, one that begins so, or one a few slips away. */
+function closest(
+  input: string,
+  names: readonly string[],
+  synonyms: ReadonlyMap<string, string>,
+): string | undefined {
+  const typed = input.toLowerCase().slice(0, LONGEST_NAME);
+  const synonym = synonyms.get(typed);
+  if (synonym !== undefined && names.includes(synonym)) return synonym;
+  const [best] = names
+    .map((name) => ({ name, slips: slipsBetween(typed, name) }))
+    .filter(({ name, slips }) => {
+      const allowed = Math.min(2, Math.floor(name.length / 3));
+      return slips <= allowed || (typed.length >= 3 && name.startsWith(typed));
+    })
+    .sort((a, b) => a.slips - b.slips);
+  return best?.name;
+}
+
+// Two swapped letters are one slip of the fingers, though two edits.
+function slipsBetween(typed: string, name: string): number {
+  const letters = (text: string): string => text.split('').sort().join('');
+  const edits = distance(typed, name);
+  return edits === 2 && letters(typed) === letters(name) ? 1 : edits;
+}
+
+// What follows the name may be a secret, as in --pasword=SECRET or -aSECRET.
+function flagName(word: string): string {
+  return /^--[\w-]*|^-./su.exec(word)?.[0] ?? '-';
+}
