@@ -55,12 +55,8 @@ export async function digestKeys(job: DigestJob): Promise<void> {
         if (ttlMs === -2 || type === 'none') continue;
         const expiresAt = ttlMs < 0 ? Infinity : now + ttlMs;
         const identity = { database, key, slot: keySlot(key), type, expiresAt };
-        if (!whole) large.push(identity);
-        else {
-          const digest = new KeyDigest(identity, hasher, emit);
-          digest.add(whole);
-          digest.finish();
-        }
+        if (whole) new KeyDigest(identity, hasher, emit).finishWith(whole);
+        else large.push(identity);
       }
       await pMap(large, (identity) => digestInPieces(identity, { ...job, emit }, fieldExpiry), {
         concurrency: LARGE_KEYS_AT_ONCE,

@@ -30,6 +30,7 @@ export class KeyDigest {
   /** Of the elements that have no order. */
   private sum = 0;
   private repeats?: Repeats;
+  private isWhole = false;
   private lastFieldExpiry?: number;
 
   /** `hasher` is this key's alone until `finish`. */
@@ -39,6 +40,13 @@ export class KeyDigest {
     private readonly emit: (digested: Digested) => void,
   ) {
     this.identify(hasher);
+  }
+
+  /** For a value that came in one reply, and so has no repeats. */
+  finishWith(whole: Piece): void {
+    this.isWhole = true;
+    this.add(whole);
+    this.finish();
   }
 
   add(piece: Piece): void {
@@ -103,8 +111,8 @@ export class KeyDigest {
   }
 
   private addUnordered(digest: number): void {
-    this.repeats ??= new Repeats();
-    if (!this.repeats.isRepeat(digest)) this.sum = addDigests(this.sum, digest);
+    if (!this.isWhole && (this.repeats ??= new Repeats()).isRepeat(digest)) return;
+    this.sum = addDigests(this.sum, digest);
   }
 
   private identify(hasher: Hasher): Hasher {

@@ -1,4 +1,5 @@
-const REMEMBERED = 4096;
+const REMEMBERED = 2048;
+const CELLS = 4 * REMEMBERED;
 
 /**
  * Spots what a scan gives twice, in flat memory. A scan repeats itself only when the server's table
@@ -6,14 +7,29 @@ const REMEMBERED = 4096;
  * that stay, few come between an element and its repeat, and a short memory is enough.
  */
 export class Repeats {
-  private newer = new Set<number>();
-  private older?: Set<number>;
+  // Two hash tables take turns. A Set of large numbers would cost more than the digests do.
+  private newer = new Float64Array(CELLS);
+  private older?: Float64Array<ArrayBuffer>;
+  private size = 0;
 
   isRepeat(digest: number): boolean {
-    if (this.older?.has(digest)) return true;
-    const { size } = this.newer;
-    if (this.newer.add(digest).size === size) return true;
-    if (size >= REMEMBERED) [this.older, this.newer] = [this.newer, new Set()];
+    // 0 marks an empty cell.
+    const entry = digest + 1;
+    const cell = cellOf(this.newer, entry);
+    if (this.newer[cell] === entry || this.older?.[cellOf(this.older, entry)] === entry)
+      return true;
+    this.newer[cell] = entry;
+    if (++this.size === REMEMBERED) {
+      [this.older, this.newer] = [this.newer, this.older?.fill(0) ?? new Float64Array(CELLS)];
+      this.size = 0;
+    }
     return false;
   }
+}
+
+/** The cell that holds this entry, or the empty one where it belongs. */
+function cellOf(table: Float64Array, entry: number): number {
+  let cell = entry & (CELLS - 1);
+  while (table[cell] !== 0 && table[cell] !== entry) cell = (cell + 1) & (CELLS - 1);
+  return cell;
 }
