@@ -31,6 +31,7 @@ export class Link {
       ...route.address,
       ...(options.tls && { tls: tlsSocketOptions(route, options.tls) }),
       protocol: 2,
+      stringNumbers: true,
       lazyConnect: true,
       connectTimeout: 0,
       disconnectTimeout: 0,
@@ -81,7 +82,7 @@ export class Link {
     // ioredis reshapes the arguments and replies of the commands that it knows in lower case.
     const wire = new WireCommand(command[0].toUpperCase(), command.slice(1));
     this.client.sendCommand(wire);
-    return (wire.promise as Promise<Reply>).then(this.onReply, (error: unknown) => {
+    return (wire.promise as Promise<WireReply>).then(this.onReply, (error: unknown) => {
       if (error instanceof Error && error.name === 'ReplyError') {
         this.onReply(null);
         throw new ReplyError(this.name, command, error.message);
@@ -101,10 +102,10 @@ export class Link {
     (this.client.stream as Redis['stream'] | undefined)?.destroy();
   }
 
-  private readonly onReply = (reply: Reply): Reply => {
+  private readonly onReply = (reply: WireReply): Reply => {
     this.answered = true;
     this.owed--;
-    return reply;
+    return withIntegers(reply);
   };
 
   private noteClosed(): [Trouble, string] {
@@ -138,6 +139,16 @@ export class Link {
       });
     }, timeoutMs);
   }
+}
+
+/** Integers arrive as text, because ioredis would round those beyond 2^53. */
+type WireReply = Buffer | string | null | Error | WireReply[];
+
+function withIntegers(reply: WireReply): Reply {
+  if (Array.isArray(reply)) return reply.map(withIntegers);
+  if (typeof reply !== 'string') return reply;
+  const value = Number(reply);
+  return Number.isSafeInteger(value) || !/^-?\d+$/.test(reply) ? value : BigInt(reply);
 }
 
 // If rct itself was suspended, its timers fire before it reads what has arrived meanwhile.

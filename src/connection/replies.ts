@@ -3,8 +3,11 @@ import { failure, type RctError } from '../errors/rct-error.js';
 export type Argument = string | number | Buffer;
 export type Command = readonly [name: string, ...args: Argument[]];
 
-/** A RESP2 reply. Strings stay bytes, and an error inside a list (as from EXEC) is an Error. */
-export type Reply = Buffer | number | null | Error | Reply[];
+/**
+ * A RESP2 reply. Strings stay bytes, an integer is a bigint only where a number would round it, and
+ * an error inside a list (as from EXEC) is an Error.
+ */
+export type Reply = Buffer | number | bigint | null | Error | Reply[];
 
 export function asBytes(reply: Reply | undefined): Buffer {
   if (Buffer.isBuffer(reply)) return reply;
@@ -12,7 +15,8 @@ export function asBytes(reply: Reply | undefined): Buffer {
 }
 
 export function asText(reply: Reply | undefined): string {
-  return typeof reply === 'number' ? String(reply) : asBytes(reply).toString();
+  const isInteger = typeof reply === 'number' || typeof reply === 'bigint';
+  return isInteger ? String(reply) : asBytes(reply).toString();
 }
 
 export function asNumber(reply: Reply | undefined): number {

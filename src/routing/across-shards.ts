@@ -1,0 +1,51 @@
+import { asList, type Command, type Reply } from '../connection/replies.js';
+import { sum } from './across-slots.js';
+import type { Routing } from './request.js';
+import type { SlotMap } from './slot-map.js';
+
+type Merge = (replies: Reply[]) => Reply;
+
+const first: Merge = ([reply = null]) => reply;
+
+// While a slot moves, one key can be seen on both of its nodes.
+const distinct: Merge = (replies) => {
+  const keys = replies.flatMap(asList).filter((key) => Buffer.isBuffer(key));
+  return [...new Map(keys.map((key) => [key.toString('latin1'), key])).values()];
+};
+
+const onAll: Merge = (replies) =>
+  asList(replies[0]).map((_, at) => Number(replies.every((reply) => asList(reply)[at] === 1)));
+
+const MERGES = new Map<string, Merge>([
+  ['KEYS', distinct],
+  ['DBSIZE', sum],
+  ['RANDOMKEY', (keys) => keys[Math.floor(Math.random() * keys.length)] ?? null],
+  ['FLUSHDB', first],
+  ['FLUSHALL', first],
+  // A script or a function must be wherever its keys may be.
+  ['SCRIPT LOAD', first],
+  ['SCRIPT FLUSH', first],
+  ['SCRIPT EXISTS', onAll],
+  ['FUNCTION LOAD', first],
+  ['FUNCTION DELETE', first],
+  ['FUNCTION FLUSH', first],
+  ['FUNCTION RESTORE', first],
+]);
+
+export function spansShards(name: string): boolean {
+  return MERGES.has(name);
+}
+
+/** One request for each primary. */
+export function toEveryShard(
+  name: string,
+  command: Command,
+  repeatable: boolean,
+  map: SlotMap,
+): Routing {
+  const merge = MERGES.get(name) ?? first;
+  return {
+    requests: map.primaries.map((shard) => ({ command, shard, repeatable })),
+    combine: (replies) => merge(replies.filter((reply) => reply !== null)),
+  };
+}

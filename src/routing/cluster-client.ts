@@ -1,0 +1,189 @@
+import type { ConnectionOptions } from '../connection/options.js';
+import { asList, type Command, type Reply } from '../connection/replies.js';
+import { failure, RctError } from '../errors/rct-error.js';
+import { formatNumber } from '../errors/wording.js';
+import type { Address } from '../topology/address.js';
+import { nameOf } from '../topology/topology.js';
+import { CommandTable } from './command-table.js';
+import { Directory } from './directory.js';
+import { Dispatcher } from './dispatcher.js';
+import type { Request, Routing } from './request.js';
+import { Router } from './router.js';
+
+const DEFAULT_REFRESH_MS = 5000;
+
+export interface RoutingOptions {
+  /** Sends reads to replicas, which may be behind their primaries. */
+  readonly fromReplicas?: boolean;
+  /** Only Valkey 9 and later have others than 0. */
+  readonly database?: number;
+  /** How long one call may go on retrying. The default is `timeoutMs`. */
+  readonly retryMs?: number;
+  /** The time between refreshes of the slot map; 0 for none. The default is 5 seconds. */
+  readonly refreshMs?: number;
+  /** Ends retries when it fires. What has been sent is still waited for. */
+  readonly signal?: AbortSignal;
+  /** Hears why a command is about to be tried again. A redirect that is followed is not a retry. */
+  readonly onRetry?: (cause: RctError) => void;
+}
+
+/** Totals since the client connected. */
+export interface RoutingStats {
+  readonly moved: number;
+  readonly ask: number;
+  readonly retries: number;
+  readonly refreshes: number;
+}
+
+/** A cluster as if it were one server. */
+export class ClusterClient {
+  /** Set while a call waits to learn where it goes, so that later calls do not overtake it. */
+  private turn?: Promise<unknown>;
+  private readonly timer?: NodeJS.Timeout;
+
+  private constructor(
+    private readonly directory: Directory,
+    private readonly dispatcher: Dispatcher,
+    private readonly router: Router,
+    private readonly closing: AbortController,
+    refreshMs: number,
+  ) {
+    const review = (): void => void directory.review().catch(() => undefined);
+    if (refreshMs > 0) this.timer = setInterval(review, refreshMs).unref();
+  }
+
+  /** @internal The library's `connect` takes addresses as text. */
+  static async connect(
+    seeds: readonly Address[],
+    options: ConnectionOptions,
+    routing: RoutingOptions = {},
+  ): Promise<ClusterClient> {
+    const { fromReplicas = false, retryMs = options.timeoutMs, onRetry } = routing;
+    const closing = new AbortController();
+    const signal = AbortSignal.any([closing.signal, routing.signal ?? closing.signal]);
+    const directory = new Directory(seeds, options, routing);
+    const dispatcher = new Dispatcher(directory, { retryMs, fromReplicas, signal, onRetry });
+    try {
+      await directory.refresh();
+      const [commands = null] = await dispatcher.run([{ command: ['COMMAND'], repeatable: true }]);
+      if (commands instanceof Error) throw commands;
+      const router = new Router(new CommandTable(commands), directory, dispatcher);
+      const refreshMs = routing.refreshMs ?? DEFAULT_REFRESH_MS;
+      return new ClusterClient(directory, dispatcher, router, closing, refreshMs);
+    } catch (error) {
+      directory.close();
+      throw error;
+    }
+  }
+
+  get stats(): RoutingStats {
+    return { ...this.dispatcher.counts, refreshes: this.directory.refreshes };
+  }
+
+  /** The address of the primary that the cached map has for a slot. */
+  ownerOf(slot: number): string | undefined {
+    const owner = this.directory.map.ownerOf(slot);
+    if (!owner) return undefined;
+    return owner.address.host === '' ? this.directory.member(owner).name : nameOf(owner);
+  }
+
+  /** Runs one command. Calls need not wait for each other, and share writes when they do not. */
+  call(...command: Command): Promise<Reply> {
+    return this.send(command);
+  }
+
+  /** The same as `call`, for a command with too many arguments to spread. */
+  async send(command: Command): Promise<Reply> {
+    return replyOf(await this.submit(() => [this.router.route(command, true)]));
+  }
+
+  /**
+   * Runs commands on their nodes side by side, and answers in their order. An RctError stands in
+   * the place of each that failed. If one cannot be routed, it rejects and sends none.
+   */
+  async pipeline(commands: readonly Command[]): Promise<Reply[]> {
+    return this.submit(() => commands.map((command) => this.router.route(command, false)));
+  }
+
+  /** Runs commands whose keys share a slot between MULTI and EXEC, and gives their replies. */
+  async transaction(commands: readonly Command[]): Promise<Reply[]> {
+    return asList(replyOf(await this.submit(() => [this.router.routeTransaction(commands)])));
+  }
+
+  /** Reads the slot map again, and checks that the nodes in use are still members. */
+  async refresh(): Promise<void> {
+    this.closing.signal.throwIfAborted();
+    await this.directory.review();
+  }
+
+  /** Closes every connection. Calls that are under way fail. */
+  close(): void {
+    this.closing.abort(failure('client-closed', 'The client is closed.', 'Connect again.'));
+    clearInterval(this.timer);
+    this.directory.close();
+  }
+
+  private submit(route: () => (Routing | Promise<Routing>)[]): Promise<Reply[]> {
+    this.closing.signal.throwIfAborted();
+    const now = this.turn ? undefined : route();
+    if (now?.every(isKnown)) return this.run(now);
+    const routed = now ?? this.turn?.then(route);
+    const routings = Promise.resolve(routed ?? []).then((all) =>
+      Promise.all(all.map(async (one) => one)),
+    );
+    const replies = routings.then((all) => this.run(all));
+    const release = (): void => {
+      if (this.turn === turn) this.turn = undefined;
+    };
+    const turn: Promise<void> = routings.then(release, release);
+    this.turn = turn;
+    return replies;
+  }
+
+  private async run(routings: readonly Routing[]): Promise<Reply[]> {
+    const requests: Request[] = [];
+    for (const routing of routings) for (const request of routing.requests) requests.push(request);
+    const replies = await this.dispatcher.run(requests);
+    const results: Reply[] = [];
+    let next = 0;
+    for (const routing of routings) {
+      const end = next + routing.requests.length;
+      results.push(
+        routing.combine
+          ? await combined(routing, replies.slice(next, end))
+          : (replies[next] ?? null),
+      );
+      next = end;
+    }
+    return results;
+  }
+}
+
+function isKnown(routing: Routing | Promise<Routing>): routing is Routing {
+  return !(routing instanceof Promise);
+}
+
+function replyOf([reply = null]: readonly Reply[]): Reply {
+  if (reply instanceof Error) throw reply;
+  return reply;
+}
+
+async function combined({ requests, combine }: Routing, replies: Reply[]): Promise<Reply> {
+  const errors = replies.filter((reply) => reply instanceof RctError);
+  const error = errors.find(({ code }) => code === 'outcome-unknown') ?? errors[0];
+  if (!error) {
+    try {
+      return (await combine?.(replies)) ?? null;
+    } catch (thrown) {
+      if (thrown instanceof RctError) return thrown;
+      throw thrown;
+    }
+  }
+  const done = replies.length - errors.length;
+  if (done === 0 || requests[0]?.repeatable) return error;
+  return failure(
+    error.code === 'outcome-unknown' ? error.code : 'partly-done',
+    `The command ran in ${formatNumber(done)} of its ${formatNumber(replies.length)} parts, which stay done. ${error.message}`,
+    'Mend the cause, and run it again for the rest.',
+  );
+}

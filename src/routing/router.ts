@@ -1,0 +1,138 @@
+import { commandName } from '../connection/command-text.js';
+import { ReplyError } from '../connection/node-errors.js';
+import { asBytes, asList, type Argument, type Command } from '../connection/replies.js';
+import { usageError } from '../errors/rct-error.js';
+import { spansShards, toEveryShard } from './across-shards.js';
+import { crossSlotError, slotOf, splitBySlot } from './across-slots.js';
+import { blockingTime, isRepeatable, refuseUnroutable, unsupported } from './command-rules.js';
+import { wordOf, type CommandInfo, type CommandTable } from './command-table.js';
+import type { Directory } from './directory.js';
+import type { Dispatcher } from './dispatcher.js';
+import type { Routing } from './request.js';
+import { scanPage } from './scan.js';
+
+const ABOUT_A_SLOT = ['CLUSTER COUNTKEYSINSLOT', 'CLUSTER GETKEYSINSLOT'];
+
+/** Decides where commands go. It throws for one that can go nowhere, before anything is sent. */
+export class Router {
+  /** Commands that have keys and no rule of their own, which spares them the look-ups. */
+  private readonly plain = new Map<CommandInfo, { repeatable: boolean }>();
+  private mayTransact = false;
+
+  constructor(
+    private readonly table: CommandTable,
+    private readonly directory: Directory,
+    private readonly dispatcher: Dispatcher,
+  ) {}
+
+  /** A promise only where the cluster must be asked first. */
+  route(command: Command, alone: boolean): Routing | Promise<Routing> {
+    checkShape(command);
+    const info = this.table.infoOf(command);
+    const plain = info && this.plain.get(info);
+    if (plain) return this.byKeys(command, keysIn(command, info), plain.repeatable);
+    refuseUnroutable(command, info);
+    const name = commandName(command);
+    const repeatable = isRepeatable(command, info);
+    if (name === 'SCAN') {
+      return { requests: [], combine: () => scanPage(command, this.directory, this.dispatcher) };
+    }
+    if (spansShards(name)) {
+      // No redirect would tell of a shard that the map lacks.
+      const routing = (): Routing => toEveryShard(name, command, repeatable, this.directory.map);
+      return this.directory.refresh().then(routing);
+    }
+    if (ABOUT_A_SLOT.includes(name)) {
+      const slot = Number(wordOf(command[2]));
+      return this.directory.refresh().then(() => ({ requests: [{ command, slot, repeatable }] }));
+    }
+    const blockMs = blockingTime(command, info);
+    if (blockMs !== undefined && !alone) {
+      throw unsupported(`${name} would hold up the rest of the pipeline.`, 'Send it with call().');
+    }
+    if (info && !info.findKeys) {
+      return this.askForKeys(command).then((keys) =>
+        this.byKeys(command, keys, repeatable, blockMs),
+      );
+    }
+    const keys = keysIn(command, info);
+    const fixed = info?.name === name && !info.flags.has('movablekeys');
+    if (fixed && keys.length > 0 && blockMs === undefined) this.plain.set(info, { repeatable });
+    return this.byKeys(command, keys, repeatable, blockMs);
+  }
+
+  async routeTransaction(queued: readonly Command[]): Promise<Routing> {
+    const keys: Argument[] = [];
+    for (const command of queued) {
+      checkShape(command);
+      const [info, name] = [this.table.infoOf(command), commandName(command)];
+      refuseUnroutable(command, info);
+      if (name === 'SCAN' || spansShards(name)) {
+        throw unsupported(
+          `${name} spans all shards, and a transaction runs on one.`,
+          'Send it by itself.',
+        );
+      }
+      const own = info && !info.findKeys ? await this.askForKeys(command) : keysIn(command, info);
+      for (const key of own) keys.push(key);
+    }
+    const [slot, ...others] = new Set(keys.map(slotOf));
+    if (others.length > 0) throw crossSlotError('A transaction', keys);
+    await this.checkMayTransact();
+    return { requests: [{ command: ['EXEC'], queued, slot, repeatable: false }] };
+  }
+
+  private byKeys(
+    command: Command,
+    keys: readonly Argument[],
+    repeatable: boolean,
+    blockMs?: number,
+  ): Routing {
+    const slot = keys[0] === undefined ? undefined : slotOf(keys[0]);
+    if (keys.length < 2 || keys.every((key) => slotOf(key) === slot)) {
+      return { requests: [{ command, slot, repeatable, blockMs }] };
+    }
+    const split = splitBySlot(command, repeatable);
+    if (!split) throw crossSlotError(commandName(command), keys);
+    return split;
+  }
+
+  private async askForKeys(command: Command): Promise<Argument[]> {
+    const [reply] = await this.dispatcher.run([
+      { command: ['COMMAND', 'GETKEYS', ...command], repeatable: true },
+    ]);
+    // It has no keys, or is malformed, which the server will say better when it gets the command.
+    if (reply instanceof ReplyError && reply.prefix === 'ERR') return [];
+    if (reply instanceof Error) throw reply;
+    return asList(reply).map(asBytes);
+  }
+
+  // If MULTI were denied, the commands behind it would run one by one. So an empty one goes first.
+  private async checkMayTransact(): Promise<void> {
+    if (this.mayTransact) return;
+    const replies = await this.dispatcher.run([
+      { command: ['EXEC'], queued: [], repeatable: true },
+    ]);
+    if (replies[0] instanceof Error) throw replies[0];
+    this.mayTransact = true;
+  }
+}
+
+function keysIn(command: Command, info: CommandInfo | undefined): Argument[] {
+  return info?.findKeys?.(command).map((at) => command[at] ?? '') ?? [];
+}
+
+// Callers in plain JavaScript can pass anything, and `undefined` would be stored as an empty string.
+function checkShape(command: readonly unknown[]): void {
+  const named = Array.isArray(command) && typeof command[0] === 'string' && command[0] !== '';
+  if (named && command.every(isArgument)) return;
+  throw usageError(
+    'bad-command',
+    named ? 'An argument is not a string, a number or a Buffer.' : 'A command needs a name.',
+    'Give the name and then each argument by itself, as in SET key value.',
+  );
+}
+
+function isArgument(value: unknown): boolean {
+  return typeof value === 'string' || typeof value === 'number' || Buffer.isBuffer(value);
+}
