@@ -1,27 +1,164 @@
+import { GossipNudger } from '../../connection/gossip.js';
+import { isTransient } from '../../connection/node-errors.js';
 import { PROBES, requirePermissions } from '../../connection/permissions.js';
-import { Pending, waitFor } from '../../connection/wait.js';
+import { Pending, throwIfStopped, waitFor } from '../../connection/wait.js';
+import { failure } from '../../errors/rct-error.js';
+import { formatBytes } from '../../errors/wording.js';
+import { electorateOf, obstacleTo, promoteCommand } from '../../planning/election.js';
+import { NEGLIGIBLE_LAG_BYTES } from '../../planning/placement/choose.js';
 import type { FailoverStep } from '../../planning/plan.js';
-import { nameOf } from '../../topology/topology.js';
-import { reachableNow, requireReachable, type StepRunner } from './step.js';
+import { describeDisagreement, disagreements } from '../../topology/agreement.js';
+import {
+  nameOf,
+  nameOfId,
+  nodeById,
+  replicationLag,
+  type ClusterNode,
+  type Topology,
+} from '../../topology/topology.js';
+import { syncProgress } from '../settle.js';
+import { checkLink, checkOpenSlots } from './failover-checks.js';
+import { reachableNow, requireReachable, type StepContext, type StepRunner } from './step.js';
+
+// A server drops an attempt after this long, and says so only in its log.
+const ATTEMPT_MS = 5000;
+// An attempt holds up the shard's writes, so clients get ever more time between attempts.
+const REST_STEP_MS = 2000;
 
 export const failover: StepRunner<FailoverStep> = {
-  async preflight(step, { cluster, observed }) {
-    requireReachable(observed, step.node);
-    await requirePermissions(cluster.connection(step.node), [PROBES.failover]);
+  async preflight(step, context) {
+    const { cluster, observed, topology } = context;
+    const node = nodeById(topology, step.node);
+    if (node.role === 'primary') return step;
+    if (node.absence?.reason !== 'loading') {
+      requireReachable(observed, node.id);
+      await requirePermissions(cluster.connection(node.id), [PROBES.failover]);
+    }
+    const obstacle = obstacleTo(topology, node, step.mode);
+    if (obstacle) throw obstacle;
+    checkOpenSlots(node, step, context);
+    // An earlier step of the plan may give it this primary, and then it has no link yet.
+    const isAttached = observed.byId.get(node.id)?.primaryId === node.primaryId;
+    if (step.mode === 'coordinated' && isAttached) await checkLink(node, context);
     return step;
   },
 
-  async execute({ node: id, mode }, context) {
-    const { cluster, topology, outcome } = context;
-    const node = reachableNow(topology, id);
-    if (node.role === 'primary') return;
-    const started = performance.now();
-    const option = mode === 'coordinated' ? [] : [mode.toUpperCase()];
-    await cluster.connection(id).call('CLUSTER', 'FAILOVER', ...option);
-    await waitFor('the failover', context, async () => {
-      const promoted = (await cluster.observe()).byId.get(id)?.role === 'primary';
-      return promoted || new Pending(`${nameOf(node)} is still a replica`);
-    });
-    outcome.failovers.push({ node: id, durationMs: Math.round(performance.now() - started) });
+  async execute(step, context) {
+    const { role, primaryId } = nodeById(context.topology, step.node);
+    if (role === 'primary' || primaryId === undefined) return;
+    const attempts = new Attempts(step, primaryId, context);
+    await waitFor('the failover', context, async () =>
+      attempts.advance(await context.cluster.observe()),
+    );
+    context.outcome.failovers.push({ node: step.node, durationMs: attempts.elapsedMs });
   },
 };
+
+/** Asks for a failover whenever one could succeed and none is under way, always in the same form. */
+class Attempts {
+  private readonly nudger: GossipNudger;
+  private readonly askedAt: number[] = [];
+  private offsetToReach = Infinity;
+
+  constructor(
+    private readonly step: FailoverStep,
+    private readonly oldId: string,
+    private readonly context: StepContext,
+  ) {
+    this.nudger = new GossipNudger(context.cluster);
+  }
+
+  get elapsedMs(): number {
+    return Math.round(performance.now() - (this.askedAt[0] ?? performance.now()));
+  }
+
+  async advance(topology: Topology): Promise<true | Pending> {
+    const { node: id, mode } = this.step;
+    const seen = topology.byId.get(id);
+    if (seen?.absence?.reason === 'loading') return notInSync(seen, topology);
+    const node = reachableNow(topology, id);
+    // A node that claims the slots without a winning epoch is soon a replica again.
+    if (node.role === 'primary') return this.untilKnown(topology) ?? true;
+    if (node.primaryId !== this.oldId && mode !== 'coordinated') {
+      throw failure(
+        'shard-changed',
+        `${nameOfId(topology, node.primaryId ?? '')} became the primary of the shard meanwhile.`,
+        `If ${nameOf(node)} should take over all the same, no force is needed: ${promoteCommand(node, 'coordinated')}`,
+      );
+    }
+    const waiting = new Pending(`${nameOf(node)} has not been elected`, {
+      remedy:
+        'Its log says why. After an election, the servers can refuse the same shard another for up to four times cluster-node-timeout.',
+    });
+    const sinceAsked = performance.now() - (this.askedAt.at(-1) ?? -Infinity);
+    if (sinceAsked < ATTEMPT_MS + REST_STEP_MS * this.askedAt.length) return waiting;
+    const obstacle = obstacleTo(topology, node, mode);
+    if (obstacle) throw obstacle;
+    const unready = this.untilCaughtUp(node, topology) ?? this.untilVotersKnow(node, topology);
+    if (!unready) await this.ask(node);
+    return unready ?? waiting;
+  }
+
+  private async ask(node: ClusterNode): Promise<void> {
+    const { cluster, emit, signal } = this.context;
+    const { mode } = this.step;
+    throwIfStopped(signal);
+    if (this.askedAt.length > 0) {
+      emit({ type: 'note', message: `${nameOf(node)} was not elected in time. Asking again.` });
+    }
+    this.askedAt.push(performance.now());
+    const option = mode === 'coordinated' ? [] : [mode.toUpperCase()];
+    try {
+      await cluster.connection(node.id).call('CLUSTER', 'FAILOVER', ...option);
+    } catch (error) {
+      // The next look at the cluster shows whether it arrived, or had become needless.
+      const isOvertaken = error instanceof Error && error.message.includes('You should send');
+      if (!isOvertaken && !isTransient(error)) throw error;
+    }
+  }
+
+  /** The primary holds its clients' writes until the replica has caught up, so that must be soon. */
+  private untilCaughtUp(node: ClusterNode, topology: Topology): Pending | undefined {
+    if (this.step.mode !== 'coordinated') return undefined;
+    const lag = replicationLag(topology, node);
+    if (lag === undefined) return notInSync(node, topology);
+    const offset = node.report?.info.replicationOffset ?? 0;
+    const keepsUp = offset >= this.offsetToReach;
+    this.offsetToReach = offset + lag;
+    if (lag <= NEGLIGIBLE_LAG_BYTES || keepsUp) return undefined;
+    return new Pending(`${nameOf(node)} is ${formatBytes(lag)} behind its primary`, {
+      progress: { lag: -lag },
+    });
+  }
+
+  /** A primary votes only for a node that it knows as a replica of that shard. */
+  private untilVotersKnow(node: ClusterNode, topology: Topology): Pending | undefined {
+    if (this.step.mode === 'takeover') return undefined;
+    const { voters, needed } = electorateOf(topology);
+    const unaware = disagreements(topology).filter(
+      ({ viewer, subject }) => subject.id === node.id && voters.includes(viewer),
+    );
+    this.nudger.nudge(unaware);
+    const [first] = unaware;
+    const blocking = unaware.find(({ viewer }) => viewer.id === node.primaryId);
+    if (!first || (!blocking && voters.length - unaware.length >= needed)) return undefined;
+    return new Pending(`${describeDisagreement(blocking ?? first)}, so it would not vote`, {
+      progress: { voters: -unaware.length },
+    });
+  }
+
+  private untilKnown(topology: Topology): Pending | undefined {
+    const behind = disagreements(topology).filter(
+      ({ subject }) => subject.report && [this.step.node, this.oldId].includes(subject.id),
+    );
+    this.nudger.nudge(behind);
+    const progress = { agreed: -behind.length };
+    return behind[0] && new Pending(describeDisagreement(behind[0]), { progress });
+  }
+}
+
+function notInSync(node: ClusterNode, topology: Topology): Pending {
+  return new Pending(`${nameOf(node)} has not finished syncing from its primary`, {
+    progress: syncProgress([node], topology),
+  });
+}

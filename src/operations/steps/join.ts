@@ -1,8 +1,9 @@
 import { meetCommand } from '../../connection/gossip.js';
 import { keepReplyError } from '../../connection/node-connection.js';
+import { isTransient } from '../../connection/node-errors.js';
 import { PROBES, requirePermissions } from '../../connection/permissions.js';
 import { Pending, waitFor } from '../../connection/wait.js';
-import { formatAddress } from '../../topology/address.js';
+import { formatAddress, sameAddress } from '../../topology/address.js';
 import type { JoinStep } from '../../planning/plan.js';
 import {
   nameOf,
@@ -10,6 +11,7 @@ import {
   type ReachableNode,
   type Topology,
 } from '../../topology/topology.js';
+import { BanWatch } from './ban-watch.js';
 import { reachableNow, requireReachable, type StepContext, type StepRunner } from './step.js';
 
 const MEET_AGAIN_MS = 1000;
@@ -31,24 +33,49 @@ export const join: StepRunner<JoinStep> = {
   async execute(step, context) {
     const { cluster } = context;
     await giveDistinctEpochs(step, context);
-    let lastMeeting = -Infinity;
+    const joining = new Set(step.nodes);
+    const ban = new BanWatch(context.topology, joining);
+    await meet(oneOfEachPair(strangersIn(context.topology, joining)), context);
+    let lastMeeting = performance.now();
     await waitFor('the nodes to meet', context, async () => {
       const topology = await cluster.observe();
       for (const id of step.nodes) reachableNow(topology, id);
-      const strangers = strangersIn(topology, new Set(step.nodes));
-      if (strangers.length === 0) return true;
+      const strangers = strangersIn(topology, joining);
       if (performance.now() - lastMeeting > MEET_AGAIN_MS) {
-        await Promise.all(
-          strangers.map(([viewer, subject]) =>
-            cluster.connection(viewer.id).send(meetCommand(subject)),
-          ),
-        );
+        await meet(strangers.filter(isIdle), context);
         lastMeeting = performance.now();
       }
-      return explain(strangers);
+      const pending = ban.look(topology, strangers.length === 0);
+      return pending ?? (strangers.length === 0 || explain(strangers));
     });
   },
 };
+
+async function meet(pairs: readonly Pair[], { cluster }: StepContext): Promise<void> {
+  await Promise.all(
+    pairs.map(([viewer, subject]) =>
+      cluster
+        .connection(viewer.id)
+        .send(meetCommand(subject))
+        .catch((error: unknown) => {
+          // The next look shows whether that node still counts.
+          if (!isTransient(error)) throw error;
+        }),
+    ),
+  );
+}
+
+/** A node that is met dials back, so a MEET from each side would only double the handshakes. */
+function oneOfEachPair(pairs: readonly Pair[]): Pair[] {
+  const all = new Set(pairs.map(([viewer, subject]) => viewer.id + subject.id));
+  return pairs.filter(([{ id: a }, { id: b }]) => a < b || !all.has(b + a));
+}
+
+function isIdle([viewer, subject]: Pair): boolean {
+  return !viewer.report.view.handshakes.some(({ address }) =>
+    sameAddress(address, subject.address),
+  );
+}
 
 /** Nodes that all start at epoch 0 would spend seconds resolving their collisions, pair by pair. */
 async function giveDistinctEpochs(

@@ -1,30 +1,155 @@
+import { ConnectionError, isTransient, ReplyError } from '../../connection/node-errors.js';
 import { PROBES, requirePermissions } from '../../connection/permissions.js';
+import { asText } from '../../connection/replies.js';
+import { Pending, waitFor } from '../../connection/wait.js';
+import { failure } from '../../errors/rct-error.js';
+import { count, listOf } from '../../errors/wording.js';
 import type { RemoveStep } from '../../planning/plan.js';
-import { reachableNodes } from '../../topology/topology.js';
-import type { StepRunner } from './step.js';
+import { sameAddress } from '../../topology/address.js';
+import {
+  nameOf,
+  reachableNodes,
+  type ClusterNode,
+  type Topology,
+} from '../../topology/topology.js';
+import { syncProgress } from '../settle.js';
+import {
+  commandWithout,
+  mayReturn,
+  missedMembers,
+  missedWarning,
+  requireNoOpenSlot,
+  requireNoStrandedKeys,
+  requireOtherCopy,
+} from './remove-checks.js';
+import type { StepContext, StepRunner } from './step.js';
 
 export const remove: StepRunner<RemoveStep> = {
-  async preflight(step, { cluster, observed }) {
+  async preflight(step, context) {
+    const { cluster, topology, warn } = context;
+    // A node that the others have forgotten shows only once the planner has dialled it.
+    const observed = context.observed.byId.has(step.node)
+      ? context.observed
+      : await cluster.observe();
+    const node = observed.byId.get(step.node);
+    if (!node) return step;
+    const own = [PROBES.reset, ...(step.shutdown ? [PROBES.shutdown] : [])];
     await Promise.all(
       reachableNodes(observed).map(({ id }) =>
-        requirePermissions(cluster.connection(id), [
-          id === step.node ? PROBES.reset : PROBES.forget,
-        ]),
+        requirePermissions(cluster.connection(id), id === node.id ? own : [PROBES.forget]),
       ),
     );
+    requireNoOpenSlot(topology, node);
+    requireOtherCopy(topology, topology.byId.get(node.id) ?? node);
+    await requireNoStrandedKeys(node, context);
+    for (const member of missedMembers(observed, node)) warn(missedWarning(observed, member, node));
+    if (node.absence && mayReturn(node) && node.absence.reason !== 'loading') {
+      warn(
+        `${nameOf(node)} ${node.absence.detail}, so it is only forgotten, not ${step.shutdown ? 'shut down' : 'reset'}. If it comes back, reset it with: ${commandWithout(observed, node, 'del-node', nameOf(node))}`,
+      );
+    }
     return step;
   },
 
-  async execute({ node: id, shutdown }, { cluster, topology }) {
-    const members = reachableNodes(topology).filter(
-      (node) => node.id !== id && node.report.view.lines.some((line) => line.id === id),
-    );
+  /**
+   * The members forget the node before it is reset, so that a run which is cut short leaves a node
+   * that nobody knows, and never a member that has lost its memory. The reset is a hard one: the
+   * old ID is banned for 60 seconds, and with a new one the node can be added again at once.
+   */
+  async execute({ node: id, shutdown }, context) {
+    const { cluster, emit } = context;
+    const { node, topology } = await untilIdle(id, context);
+    if (!node) return;
     cluster.exclude(id);
-    await Promise.all(
-      members.map((node) => cluster.connection(node.id).call('CLUSTER', 'FORGET', id)),
-    );
-    if (!topology.byId.get(id)?.report) return;
-    await cluster.connection(id).call('CLUSTER', 'RESET', 'SOFT');
-    if (shutdown) await Promise.allSettled([cluster.connection(id).call('SHUTDOWN')]);
+    let after = await forgetEverywhere(node, [id], context);
+    if (node.report) {
+      const connection = cluster.connection(id);
+      const [, newId] = await connection.batch([
+        ['CLUSTER', 'RESET', 'HARD'],
+        ['CLUSTER', 'MYID'],
+      ]);
+      // A MEET that the node sent just before its reset would bring it back under the new ID.
+      cluster.exclude(asText(newId));
+      after = await forgetEverywhere(node, [id, asText(newId)], context);
+      if (shutdown) await connection.call('SHUTDOWN').catch(ignoreHangUp);
+    }
+    for (const member of missedMembers(after, node)) {
+      if (!topology.byId.get(member.id)?.report) continue;
+      emit({ type: 'warning', message: missedWarning(after, member, node) });
+    }
   },
 };
+
+/** Looks again just before the point of no return. */
+async function untilIdle(
+  id: string,
+  context: StepContext,
+): Promise<{ node?: ClusterNode; topology: Topology }> {
+  return waitFor('the node to be ready for removal', context, async () => {
+    const topology = await context.cluster.observe();
+    const node = topology.byId.get(id);
+    if (!node) return { topology };
+    const name = nameOf(node);
+    const followers = reachableNodes(topology).filter(({ primaryId }) => primaryId === id);
+    if (!node.slots.isEmpty || followers.length > 0) {
+      const has = node.slots.isEmpty ? `replicas (${listOf(followers.map(nameOf))})` : 'slots';
+      throw failure(
+        'stale-plan',
+        `${name} has got ${has} meanwhile.`,
+        'Run the command again for a new plan.',
+      );
+    }
+    requireOtherCopy(topology, node);
+    if (node.absence?.reason === 'loading') {
+      return new Pending(`${name} is loading its data`, {
+        progress: syncProgress([node], topology),
+      });
+    }
+    // After an atomic migration, the source drops its copies in the background.
+    const keys = node.role === 'primary' ? (node.report?.info.keys ?? 0) : 0;
+    if (keys === 0) return { node, topology };
+    return new Pending(`${name} still holds ${count(keys, 'key')}`, {
+      progress: { keys: -keys },
+      remedy: `Send them to their owners: ${commandWithout(topology, node, 'fix')}`,
+    });
+  });
+}
+
+/** Repeats FORGET until one look shows no trace of the node on any reachable member. */
+function forgetEverywhere(
+  node: ClusterNode,
+  ids: readonly string[],
+  context: StepContext,
+): Promise<Topology> {
+  const { cluster } = context;
+  return waitFor(`every member to forget ${nameOf(node)}`, context, async () => {
+    const topology = await cluster.observe();
+    const traces = reachableNodes(topology).flatMap((member) => {
+      const { lines, handshakes } = member.report.view;
+      // A handshake has a made-up ID. When it completes, no ban keeps the real one out.
+      const meetings = handshakes.filter(({ address }) => sameAddress(address, node.address));
+      const known = lines.filter(({ id }) => ids.includes(id));
+      return [...known, ...meetings].map(({ id }) => ({ member, id }));
+    });
+    if (traces.length === 0) return topology;
+    await Promise.all(
+      traces.map(({ member, id }) =>
+        cluster.connection(member.id).call('CLUSTER', 'FORGET', id).catch(ignoreIfRetried),
+      ),
+    );
+    const names = listOf([...new Set(traces.map(({ member }) => nameOf(member)))]);
+    return new Pending(`it is still known to ${names}`, { progress: { forgot: -traces.length } });
+  });
+}
+
+function ignoreIfRetried(error: unknown): void {
+  // Newer servers pass a FORGET on to each other, so it may have got there first.
+  const isDone = error instanceof ReplyError && error.reply.startsWith('ERR Unknown node');
+  if (!isDone && !isTransient(error)) throw error;
+}
+
+/** A server that shuts down closes the connection, and replies only if it cannot. */
+function ignoreHangUp(error: unknown): void {
+  if (!(error instanceof ConnectionError && error.sent && error.trouble === 'unreachable'))
+    throw error;
+}

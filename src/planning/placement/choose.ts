@@ -20,19 +20,22 @@ export interface PrimaryChoice {
   readonly prefer: 'fewest-replicas' | 'anti-affinity';
   /** Nodes that are on their way out: they get no replica, and count in no shard. */
   readonly leaving?: ReadonlySet<string>;
+  /** A primary that has no slots yet may get a replica too. */
+  readonly includeEmpty?: boolean;
 }
 
-/** Finds a live primary with slots for each of these nodes. Dead replicas count for nothing. */
+/** Finds a live primary for each of these nodes. Dead replicas count for nothing. */
 export function choosePrimaries(
   topology: Topology,
   nodes: readonly ClusterNode[],
-  { prefer, leaving = new Set() }: PrimaryChoice,
+  { prefer, leaving = new Set(), includeEmpty = false }: PrimaryChoice,
 ): ReplicateStep['replicas'] {
   const placing = new Set(nodes.map(({ id }) => id));
   const stays = (node: ClusterNode): boolean =>
     isPresent(node) && !leaving.has(node.id) && !placing.has(node.id);
   const shards = topology.shards
-    .filter(({ primary }) => isReachable(primary) && stays(primary) && !primary.slots.isEmpty)
+    .filter(({ primary }) => isReachable(primary) && stays(primary))
+    .filter(({ primary }) => includeEmpty || !primary.slots.isEmpty)
     .map(({ primary, replicas }) => ({
       primary: primary.id,
       group: new Group([primary, ...replicas.filter(stays)]),
@@ -57,7 +60,7 @@ export function choosePrimaries(
 }
 
 // A healthy replica of a busy primary trails it by this much from one moment to the next.
-const NEGLIGIBLE_LAG_BYTES = 1024 * 1024;
+export const NEGLIGIBLE_LAG_BYTES = 1024 * 1024;
 
 /**
  * The reachable replica that is best promoted: one that is in sync and close behind, and then the

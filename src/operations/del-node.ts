@@ -1,0 +1,75 @@
+import type { Cluster } from '../connection/cluster.js';
+import { isReport } from '../connection/report.js';
+import { listOf, quoteInput } from '../errors/wording.js';
+import { planDelNode } from '../planning/del-node.js';
+import { planOf, type Plan } from '../planning/plan.js';
+import { parseEndpoint, withoutCredentials, type Address } from '../topology/address.js';
+import { looksLikeId, matchNode } from '../topology/find-node.js';
+import { nodeById, reachableNodes, shortId, type Topology } from '../topology/topology.js';
+import type { Change } from './change.js';
+
+export interface DelNodeRequest {
+  /** An address, an ID or a prefix of one. */
+  readonly node: string;
+  readonly drain?: boolean;
+  readonly shutdown?: boolean;
+}
+
+export function delNode({ node: name, drain = false, shutdown = false }: DelNodeRequest): Change {
+  const address = looksLikeId(name) ? undefined : parseEndpoint(name);
+  return {
+    operation: 'del-node',
+    async plan(topology, { cluster }) {
+      const id = matchNode(topology, name)?.id ?? (await dialFor(name, address, topology, cluster));
+      if (id === undefined) return alreadyGone(topology, name);
+      const whole = topology.byId.has(id) ? topology : await cluster.observe();
+      return planDelNode(whole, { node: nodeById(whole, id), drain, shutdown });
+    },
+  };
+}
+
+/**
+ * Finds a member that was named in another spelling, or a node that an earlier run had the others
+ * forget but did not reset. Such a node still knows them, and may still replicate one.
+ */
+async function dialFor(
+  name: string,
+  address: Address | undefined,
+  topology: Topology,
+  cluster: Cluster,
+): Promise<string | undefined> {
+  const found = await Promise.all(
+    (address ? [address] : connectedReplicas(topology)).map(async (candidate) => {
+      const sighting = await cluster.probe(candidate);
+      if (!isReport(sighting)) return undefined;
+      const { myself, lines } = sighting.view;
+      if (!address && !myself.id.startsWith(name.trim().toLowerCase())) return undefined;
+      if (topology.byId.has(myself.id)) return myself.id;
+      if (!lines.some(({ id }) => topology.byId.has(id))) return undefined;
+      await cluster.include(candidate);
+      return myself.id;
+    }),
+  );
+  return found.find((id) => id !== undefined);
+}
+
+/** Whoever replicates from a member, by that member's INFO. */
+function connectedReplicas(topology: Topology): Address[] {
+  return reachableNodes(topology).flatMap(({ report }) =>
+    [...report.info.fields].flatMap(([field, value]) => {
+      const [, host, port] = /^ip=([^,]+),port=([1-9]\d*),/.exec(value) ?? [];
+      return /^slave\d+$/.test(field) && host ? [{ host, port: Number(port) }] : [];
+    }),
+  );
+}
+
+function alreadyGone(topology: Topology, name: string): Plan {
+  const nameless = topology.nodes.filter(({ absence }) => absence?.reason === 'no-address');
+  const hint = `These members have lost their addresses, and can only be named by ID: ${listOf(nameless.map(({ id }) => shortId(id)))}.`;
+  return planOf('del-node', topology, {
+    warnings: [
+      `No member has the address or ID ${quoteInput(withoutCredentials(name))}. It has been removed already, or it is misspelt.`,
+      ...(nameless.length > 0 ? [hint] : []),
+    ],
+  });
+}

@@ -1,0 +1,71 @@
+import { pause, throwIfStopped } from '../../connection/wait.js';
+import { refusal } from '../../errors/rct-error.js';
+import { formatBytes, shellWord } from '../../errors/wording.js';
+import { promoteCommand } from '../../planning/election.js';
+import { slotsOpenWith } from '../../planning/marks.js';
+import { NEGLIGIBLE_LAG_BYTES } from '../../planning/placement/choose.js';
+import type { FailoverStep } from '../../planning/plan.js';
+import {
+  entryAddress,
+  isInSync,
+  nameOf,
+  nameOfId,
+  nodeById,
+  replicationLag,
+  type ClusterNode,
+  type Topology,
+} from '../../topology/topology.js';
+import type { PreflightContext } from './step.js';
+
+// A replica dials its primary once a second.
+const RECONNECT_MS = 1500;
+
+/** Redis replicas do not know their primary's marks, so half of an open slot would be hidden. */
+export function checkOpenSlots(
+  node: ClusterNode,
+  { mode }: FailoverStep,
+  context: PreflightContext,
+): void {
+  const open = slotsOpenWith(context.topology, node.primaryId ?? '');
+  if (open.isEmpty) return;
+  const problem = `The shard of ${nameOf(node)} is in the middle of moving slots ${open.brief()}, and a failover can hide some of their keys.`;
+  const fix = `rct fix ${shellWord(entryAddress(context.topology))}`;
+  if (mode === 'coordinated') throw refusal('open-slot', problem, `Finish the move first: ${fix}`);
+  context.warn(`${problem} Afterwards, run: ${fix}`);
+}
+
+/** A sync that is under way is waited for. A link that stays down is refused. */
+export async function checkLink({ id }: ClusterNode, context: PreflightContext): Promise<void> {
+  const deadline = performance.now() + RECONNECT_MS;
+  for (let topology = context.observed; ; topology = await context.cluster.observe()) {
+    const node = nodeById(topology, id);
+    const lag = replicationLag(topology, node) ?? 0;
+    if (lag > NEGLIGIBLE_LAG_BYTES) {
+      context.note(`${nameOf(node)} is ${formatBytes(lag)} behind, and must catch up first.`);
+    }
+    if (isInSync(node)) return;
+    if (isSyncing(node, topology)) {
+      context.note(`${nameOf(node)} is still syncing, and must finish first.`);
+      return;
+    }
+    if (performance.now() > deadline) {
+      throw refusal(
+        'replication-broken',
+        `${nameOf(node)} has no link to its primary, ${nameOfId(topology, node.primaryId ?? '')}, so it cannot catch up.`,
+        `Its log says why; check masterauth. To promote it with only the data that it has: ${promoteCommand(node, 'force')}`,
+      );
+    }
+    await pause(100, context.signal);
+    throwIfStopped(context.signal);
+  }
+}
+
+function isSyncing(node: ClusterNode, topology: Topology): boolean {
+  if (!node.report) return node.absence?.reason === 'loading';
+  if (node.report.info.fields.get('master_sync_in_progress') === '1') return true;
+  // Until the primary starts its snapshot, only the primary shows that a sync is coming.
+  const fields = topology.byId.get(node.primaryId ?? '')?.report?.info.fields ?? [];
+  return [...fields].some(
+    ([name, value]) => /^slave\d+$/.test(name) && value.includes(`port=${node.address.port},`),
+  );
+}

@@ -1,0 +1,92 @@
+import { countKeysBySlot } from '../../connection/key-counts.js';
+import { refusal } from '../../errors/rct-error.js';
+import { count, shellWord } from '../../errors/wording.js';
+import { promoteCommand } from '../../planning/election.js';
+import { slotsOpenWith } from '../../planning/marks.js';
+import { formatAddress } from '../../topology/address.js';
+import { SlotSet } from '../../topology/slots.js';
+import {
+  isReachable,
+  nameOf,
+  openSlotsOf,
+  reachableNodes,
+  shardOf,
+  shortId,
+  type ClusterNode,
+  type Topology,
+} from '../../topology/topology.js';
+import type { PreflightContext } from './step.js';
+
+/** FORGET drops the marks that name a node, and with them the way to the keys that have moved. */
+export function requireNoOpenSlot(topology: Topology, node: ClusterNode): void {
+  const open = slotsOpenWith(topology, node.id);
+  if (open.isEmpty) return;
+  throw refusal(
+    'open-slot',
+    `${nameOf(node)} is in the middle of moving slots ${open.brief()}.`,
+    `Finish the move first: ${commandWithout(topology, node, 'fix')}`,
+  );
+}
+
+/** A reset empties a replica, and while its primary is down it may hold the best copy there is. */
+export function requireOtherCopy(topology: Topology, node: ClusterNode): void {
+  const shard = shardOf(topology, node);
+  if (!shard || !node.report || shard.primary.report || shard.primary.slots.isEmpty) return;
+  const { replicationOffset, keys } = node.report.info;
+  const isAsGood = (other: ClusterNode): boolean =>
+    other.id !== node.id && (other.report?.info.replicationOffset ?? -1) >= replicationOffset;
+  if (keys === 0 || shard.replicas.some(isAsGood)) return;
+  throw refusal(
+    'last-copy',
+    `${nameOf(node)} holds the best reachable copy of slots ${shard.primary.slots.brief()}: its primary, ${nameOf(shard.primary)}, ${shard.primary.absence?.detail ?? 'is down'}.`,
+    `Bring the primary back, or promote this replica: ${promoteCommand(node, 'force')}`,
+  );
+}
+
+/** Keys outside a primary's slots are not drained, and may exist nowhere else. */
+export async function requireNoStrandedKeys(
+  node: ClusterNode,
+  context: PreflightContext,
+): Promise<void> {
+  if (!isReachable(node) || node.role !== 'primary' || node.report.info.keys === 0) return;
+  const served = node.slots.plus(openSlotsOf(node));
+  const counts = served.isEmpty
+    ? [node.report.info.keys]
+    : (await countKeysBySlot(context.cluster, node, SlotSet.all.minus(served))).values();
+  const stranded = [...counts].reduce((sum, keys) => sum + keys, 0);
+  if (stranded === 0) return;
+  throw refusal(
+    'stranded-keys',
+    `${nameOf(node)} holds ${count(stranded, 'key')} in slots that it does not own.`,
+    `Send them to their owners first: ${commandWithout(context.observed, node, 'fix')}`,
+  );
+}
+
+export function missedMembers(topology: Topology, node: ClusterNode): ClusterNode[] {
+  return topology.nodes.filter((member) => member.id !== node.id && mayReturn(member));
+}
+
+export function mayReturn({ absence }: ClusterNode): boolean {
+  return absence !== undefined && !['replaced', 'left', 'no-address'].includes(absence.reason);
+}
+
+export function missedWarning(topology: Topology, member: ClusterNode, node: ClusterNode): string {
+  return (
+    `${nameOf(member)} ${member.absence?.detail ?? ''}, so it cannot be told to forget ${nameOf(node)}. ` +
+    'When it is back and the 60-second ban has ended, it can bring that node back to the others as a ghost. ' +
+    `Once it is back, run: ${commandWithout(topology, node, 'del-node', shortId(node.id))}`
+  );
+}
+
+/** A command that goes through a node that stays. */
+export function commandWithout(
+  topology: Topology,
+  leaver: ClusterNode,
+  name: string,
+  ...words: string[]
+): string {
+  const staying = reachableNodes(topology).filter(({ id }) => id !== leaver.id);
+  const entry = staying.find(({ id }) => id === topology.entryId) ?? staying[0];
+  const address = entry ? formatAddress(entry.report.reachedAt) : 'ADDRESS';
+  return ['rct', name, address, ...words].map(shellWord).join(' ');
+}

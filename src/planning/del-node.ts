@@ -1,0 +1,103 @@
+import { refusal } from '../errors/rct-error.js';
+import { count, shellWord } from '../errors/wording.js';
+import {
+  entryAddress,
+  nameOf,
+  nodeById,
+  shardOf,
+  type ClusterNode,
+  type Topology,
+} from '../topology/topology.js';
+import { electorateOf, promoteCommand } from './election.js';
+import { unfinishedMoves } from './open-moves.js';
+import { bestReplica, choosePrimaries, isPresent } from './placement/choose.js';
+import { placementWarnings } from './placement/warnings.js';
+import { planOf, type Plan, type Step } from './plan.js';
+import { drainMoves } from './rebalance.js';
+import { simulate } from './simulate.js';
+
+export interface Departure {
+  readonly node: ClusterNode;
+  readonly drain: boolean;
+  readonly shutdown: boolean;
+}
+
+export function planDelNode(topology: Topology, { node, drain, shutdown }: Departure): Plan {
+  if (topology.nodes.length === 1 && node.slots.isEmpty) {
+    return planOf('del-node', topology, { notes: [`${nameOf(node)} is in no cluster.`] });
+  }
+  if (!node.slots.isEmpty) requireDrainable(topology, node, drain);
+  const moves = drain ? drainSteps(topology, node) : [];
+  const steps = [...moves, ...removalSteps(simulate(topology, moves), [node.id], shutdown)];
+  const after = simulate(topology, steps);
+  const owners = ({ shards }: Topology): number =>
+    shards.filter(({ primary }) => !primary.slots.isEmpty).length;
+  const losesQuorum = owners(after) < 3 && owners(after) < owners(topology);
+  return planOf('del-node', topology, {
+    steps,
+    warnings: [
+      ...placementWarnings(topology, after),
+      ...(losesQuorum
+        ? ['With fewer than 3 primaries, no replica can be elected when one fails.']
+        : []),
+    ],
+  });
+}
+
+/**
+ * Removes nodes that have no slots left, once their replicas have other primaries. On some servers
+ * the replicas of a drained primary follow its last slot by themselves; the steps hold either way.
+ */
+export function removalSteps(
+  topology: Topology,
+  ids: readonly string[],
+  shutdown: boolean,
+): Step[] {
+  const leaving = new Set(ids);
+  const orphans = topology.nodes.filter(
+    (node) => leaving.has(node.primaryId ?? '') && !leaving.has(node.id) && isPresent(node),
+  );
+  const replicas = choosePrimaries(topology, orphans, { prefer: 'anti-affinity', leaving });
+  // A replica cannot forget its own primary, so the replicas go first.
+  const isPrimary = (id: string): number => Number(nodeById(topology, id).role === 'primary');
+  return [
+    { kind: 'replicate', replicas },
+    ...ids
+      .toSorted((a, b) => isPrimary(a) - isPrimary(b))
+      .map((node): Step => ({ kind: 'remove', node, shutdown })),
+  ];
+}
+
+function drainSteps(topology: Topology, node: ClusterNode): Step[] {
+  const unfinished = unfinishedMoves(topology);
+  const isInvolved = unfinished.some(({ from, to }) => from === node.id || to === node.id);
+  if (node.slots.isEmpty && !isInvolved) return [];
+  const first = { kind: 'move-slots', moves: unfinished } as const;
+  return [first, { kind: 'move-slots', moves: drainMoves(simulate(topology, [first]), node.id) }];
+}
+
+function requireDrainable(topology: Topology, node: ClusterNode, drain: boolean): void {
+  const [name, entry] = [nameOf(node), shellWord(entryAddress(topology))];
+  const slots = count(node.slots.size, 'slot');
+  const shard = shardOf(topology, node);
+  const heir = shard && bestReplica(topology, shard);
+  if (!node.report) {
+    const { voters, needed } = electorateOf(topology);
+    throw refusal(
+      'node-has-slots',
+      `${name} owns ${slots}, which cannot be drained: it ${node.absence?.detail ?? 'is unreachable'}.`,
+      heir
+        ? `Promote its replica first: ${promoteCommand(heir, voters.length < needed ? 'takeover' : 'force')}`
+        : `Bring it back. If its data is gone for good, give the slots to the others first: rct fix ${entry} --accept-data-loss`,
+    );
+  }
+  if (drain) return;
+  const keep = heir
+    ? `To keep the shard, promote a replica first: ${promoteCommand(heir, 'coordinated')}\n`
+    : '';
+  throw refusal(
+    'node-has-slots',
+    `${name} owns ${slots}.`,
+    `${keep}To spread them over the other primaries, add --drain.`,
+  );
+}

@@ -1,0 +1,72 @@
+import { refusal, type RctError } from '../errors/rct-error.js';
+import { listOf, shellWord } from '../errors/wording.js';
+import { formatAddress } from '../topology/address.js';
+import {
+  isReachable,
+  nameOf,
+  nodeById,
+  primariesOf,
+  type ClusterNode,
+  type ReachableNode,
+  type Topology,
+} from '../topology/topology.js';
+import type { FailoverStep } from './plan.js';
+
+type Mode = FailoverStep['mode'];
+
+/** Only primaries with slots vote, and the dead ones count towards the majority that is needed. */
+export function electorateOf(topology: Topology): {
+  voters: ReachableNode[];
+  absent: ClusterNode[];
+  needed: number;
+} {
+  const all = primariesOf(topology).filter(({ slots }) => !slots.isEmpty);
+  return {
+    voters: all.filter(isWell),
+    absent: all.filter((node) => !isWell(node)),
+    needed: Math.floor(all.length / 2) + 1,
+  };
+}
+
+/** Why waiting would not let this form of failover promote this replica. It names one that would. */
+export function obstacleTo(
+  topology: Topology,
+  replica: ClusterNode,
+  mode: Mode,
+): RctError | undefined {
+  if (mode === 'takeover') return undefined;
+  const primary = nodeById(topology, replica.primaryId ?? '');
+  if (primary.slots.isEmpty) {
+    return refusal(
+      'no-slots',
+      `${nameOf(primary)} has no slots, and the servers hold no election for such a shard.`,
+      `Swap the roles without one: ${promoteCommand(replica, 'takeover')}`,
+    );
+  }
+  const { voters, absent, needed } = electorateOf(topology);
+  if (voters.length < needed) {
+    const all = voters.length + absent.length;
+    return refusal(
+      'no-quorum',
+      `No election can succeed: it needs the votes of ${needed} of the ${all} primaries, and ${listOf(absent.map(nameOf))} cannot vote.`,
+      `Bring them back. If they are gone for good, promote without a vote, which can lose writes: ${promoteCommand(replica, 'takeover')}`,
+    );
+  }
+  if (mode === 'force' || isWell(primary)) return undefined;
+  return refusal(
+    'primary-unreachable',
+    `${nameOf(primary)} ${primary.absence?.detail ?? 'is flagged as failed'}, so it cannot hand over to ${nameOf(replica)}.`,
+    `Bring it back, or promote without it, which can lose its last writes: ${promoteCommand(replica, 'force')}`,
+  );
+}
+
+/** The command that makes this node a primary, however often it is run. */
+export function promoteCommand(node: ClusterNode, mode: Mode): string {
+  const address = formatAddress(node.report?.reachedAt ?? node.address);
+  const flag = mode === 'coordinated' ? '' : ` --${mode}`;
+  return `rct failover ${shellWord(address)} --to ${shellWord(nameOf(node))}${flag}`;
+}
+
+function isWell(node: ClusterNode): node is ReachableNode {
+  return isReachable(node) && !node.failed;
+}

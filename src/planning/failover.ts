@@ -1,0 +1,102 @@
+import { refusal, usageError } from '../errors/rct-error.js';
+import { count, formatBytes, shellWord } from '../errors/wording.js';
+import {
+  entryAddress,
+  isInSync,
+  isReachable,
+  nameOf,
+  replicationLag,
+  shardOf,
+  type ClusterNode,
+  type Shard,
+  type Topology,
+} from '../topology/topology.js';
+import { promoteCommand } from './election.js';
+import { bestReplica } from './placement/choose.js';
+import { planOf, type FailoverStep, type Plan } from './plan.js';
+
+export interface Promotion {
+  /** A replica to promote, or a primary to replace. */
+  readonly named: ClusterNode;
+  /** The member of the same shard that is to be its primary. */
+  readonly to?: ClusterNode;
+  readonly mode: FailoverStep['mode'];
+}
+
+export function planFailover(topology: Topology, { named, to, mode }: Promotion): Plan {
+  const shard = shardOf(topology, named);
+  if (!shard) {
+    throw refusal(
+      'no-primary',
+      `${nameOf(named)} replicates a node that is not a primary of this cluster.`,
+      `Mend that first: rct fix ${shellWord(entryAddress(topology))}`,
+    );
+  }
+  if (to && shardOf(topology, to) !== shard) {
+    throw usageError(
+      'other-shard',
+      `${nameOf(to)} is not in the shard of ${nameOf(named)}.`,
+      `List the shards with: rct info ${shellWord(entryAddress(topology))}`,
+    );
+  }
+  const node = to ?? (named.role === 'replica' ? named : successorOf(topology, shard));
+  const concerns = [node.id, shard.primary.id];
+  if (node === shard.primary) {
+    const notes = [`${nameOf(node)} is the primary of its shard already.`];
+    return planOf('failover', topology, { concerns, notes });
+  }
+  const repeatable = `Run twice, this command swaps the roles back. This form does not: ${promoteCommand(node, mode)}`;
+  return planOf('failover', topology, {
+    steps: [{ kind: 'failover', node: node.id, mode }],
+    concerns,
+    notes: [
+      `${nameOf(node)} takes ${count(shard.primary.slots.size, 'slot')} from ${nameOf(shard.primary)}, which becomes its replica.`,
+      ...(to ? [] : [repeatable]),
+    ],
+    dataLoss: mode === 'coordinated' ? [] : whatMayBeLost(topology, shard, node, mode),
+  });
+}
+
+function successorOf(topology: Topology, shard: Shard): ClusterNode {
+  const best = bestReplica(topology, shard);
+  if (best) return best;
+  const name = nameOf(shard.primary);
+  const absent = shard.replicas.map((node) => ` ${nameOf(node)} ${node.absence?.detail ?? ''}.`);
+  throw refusal(
+    'no-replica',
+    `${name} has no replica that could take over.${absent.join('')}`,
+    `Add one: rct add-node NEW ${shellWord(entryAddress(topology))} --replica-of ${shellWord(name)}`,
+  );
+}
+
+function whatMayBeLost(
+  topology: Topology,
+  { primary, replicas }: Shard,
+  node: ClusterNode,
+  mode: FailoverStep['mode'],
+): string[] {
+  const [name, old] = [nameOf(node), nameOf(primary)];
+  const lag = replicationLag(topology, node);
+  const behind = lag === undefined ? '' : ` It is ${formatBytes(lag)} behind now.`;
+  const losses = [`Writes to ${old} that have not reached ${name} are lost.${behind}`];
+  if (node.report && !isInSync(node)) {
+    const { keys, fields } = node.report.info;
+    const seconds = Number(fields.get('master_link_down_since_seconds'));
+    const link =
+      seconds >= 0 ? `has been cut off for ${count(seconds, 'second')}` : 'has never synced';
+    const theirs = primary.report ? `, and ${old} ${count(primary.report.info.keys, 'key')}` : '';
+    losses.push(`${name} ${link}. It holds ${count(keys, 'key')}${theirs}.`);
+  }
+  const offset = node.report?.info.replicationOffset ?? 0;
+  for (const other of isReachable(primary) ? [] : replicas.filter(isReachable)) {
+    const lead = other.report.info.replicationOffset - offset;
+    if (lead > 0)
+      losses.push(`${nameOf(other)} has ${formatBytes(lead)} of writes that ${name} lacks.`);
+  }
+  if (mode === 'takeover') {
+    losses.push(
+      `A takeover holds no vote. If ${old} still serves clients behind a network split, all that they write there is lost when the split heals.`,
+    );
+  }
+  return losses;
+}
