@@ -21,7 +21,7 @@ export async function readTextFile(
       'Save it as UTF-8.',
     );
   }
-  return text.replace(/^\uFEFF+/, '').replace(/\r+\n?/g, '\n');
+  return text.replace(/^\uFEFF+/, '').replace(/\r{0,2}\n|\r/g, '\n');
 }
 
 /** Stops reading at the limit, so that a huge file or an endless device is refused at once. */

@@ -1,4 +1,4 @@
-import { open, rename, rm, writeFile } from 'node:fs/promises';
+import { open, realpath, rename, rm, stat, writeFile } from 'node:fs/promises';
 import { usageError } from '../errors/rct-error.js';
 import { describeFileError } from './text-file.js';
 
@@ -8,16 +8,21 @@ export async function writeFileAtomically(
   what: string,
   content: string | Iterable<string | Uint8Array> | AsyncIterable<string | Uint8Array>,
 ): Promise<void> {
-  const partial = `${path}.${process.pid}.partial`;
+  const existing = await stat(path).catch(() => undefined);
+  // A symbolic link stays one: the file behind it is replaced.
+  const target = await realpath(path).catch(() => path);
+  const partial = `${target}.${process.pid}.partial`;
   try {
-    const file = await open(partial, 'w');
+    // A pipe or a device, such as /dev/stdout, is written to and never replaced.
+    if (existing && !existing.isFile()) return await writeFile(path, content);
+    const file = await open(partial, 'w', existing?.mode);
     try {
       await writeFile(file, content);
       await file.sync();
     } finally {
       await file.close();
     }
-    await rename(partial, path);
+    await rename(partial, target);
   } catch (error) {
     await rm(partial, { force: true }).catch(() => undefined);
     if (!(error instanceof Error && 'syscall' in error)) throw error;

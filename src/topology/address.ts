@@ -1,4 +1,4 @@
-import { isIPv6 } from 'node:net';
+import { isIPv4, isIPv6 } from 'node:net';
 import { usageError, type RctError } from '../errors/rct-error.js';
 import { quoteInput } from '../errors/wording.js';
 
@@ -53,13 +53,14 @@ export function parseEndpoint(input: string): Endpoint {
     throw badAddress(input, 'it may not have a database, a path or a query');
   }
   // As in redis-cli, a lone word before the @ is the password.
-  const [user, password] = (url.password ? [url.username, url.password] : ['', url.username]).map(
+  const isPair = url.password !== '' || input.includes(':@');
+  const [user, password] = (isPair ? [url.username, url.password] : ['', url.username]).map(
     (part) => decodeCredential(part, input),
   );
   return {
     ...parseAddress(url.host),
     ...(user && { user }),
-    ...(password && { password }),
+    ...((Boolean(user) || password) && { password }),
     ...(scheme.tls && { tls: true }),
   };
 }
@@ -68,7 +69,9 @@ export function parseEndpoint(input: string): Endpoint {
 export function parseEndpoints(input: string): Endpoint[] {
   if (input.length > 64 * MAX_LENGTH) throw badAddress(input, 'it is too long');
   const parts = input.split(/,(?=\s{0,8}\w{1,16}:\/\/)/).flatMap((part) => {
-    const afterCredentials = part.includes('://') ? part.lastIndexOf('@') + 1 : 0;
+    const at = part.lastIndexOf('@');
+    const isBusPort = !part.includes('://') && /^\d{1,5}\s{0,8}(,|$)/.test(part.slice(at + 1));
+    const afterCredentials = isBusPort ? 0 : at + 1;
     const [first = '', ...rest] = part.slice(afterCredentials).split(',');
     return [part.slice(0, afterCredentials) + first, ...rest];
   });
@@ -79,7 +82,8 @@ export function parseEndpoints(input: string): Endpoint[] {
 
 /** Masks whatever stands before an @ in a word, in case it is a password. */
 export function withoutCredentials(text: string): string {
-  return text.replace(/\S+/g, (word) => {
+  // A URL's password may have spaces in it, so a URL counts as one word as far as its @.
+  return text.replace(/\S{1,64}:\/\/[^\s@]{0,256}:[^@\n]{0,256}@\S*|\S+/g, (word) => {
     const at = word.lastIndexOf('@');
     const isBusPort = /^[^@]*:\d{1,5}@\d{1,5}\W?$/.test(word) && !word.includes('://');
     if (at < 1 || isBusPort || !word.slice(0, at).includes(':')) return word;
@@ -89,6 +93,8 @@ export function withoutCredentials(text: string): string {
 }
 
 export function isHost(host: string): boolean {
+  // A resolver would read a lone port, such as 7000, as the IP 0.0.27.88.
+  if (/^[\d.]+$/.test(host)) return isIPv4(host);
   return isIPv6(host) || /^\w[\w.-]{0,252}$/.test(host);
 }
 

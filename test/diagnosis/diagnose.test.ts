@@ -166,7 +166,7 @@ describe('diagnose', () => {
     const job = { id: 'j', from: idOf('a'), to: idOf('b'), state: 'init', error: '', retries: 0 };
     const jobs = [
       { ...job, status: 'running', slots: SlotSet.parse('2') },
-      { ...job, status: 'failed', slots: SlotSet.parse('3') },
+      { ...job, id: 'k', status: 'failed', slots: SlotSet.parse('3') },
     ] as const;
     const topology = topologyOf(
       whole.nodes.map((node) =>
