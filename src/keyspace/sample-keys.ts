@@ -1,0 +1,81 @@
+import type { NodeConnection } from '../connection/node-connection.js';
+import { ReplyError } from '../connection/node-errors.js';
+import { asBytes, asList } from '../connection/replies.js';
+import { throwIfStopped } from '../connection/wait.js';
+
+// A server runs a whole burst before it serves anyone else, and this many take about a millisecond.
+const KEYS_A_BURST = 500;
+
+/** How many of a slot's keys to measure. */
+export interface Share {
+  readonly slot: number;
+  readonly keys: number;
+  readonly take: number;
+}
+
+export interface SampledKey {
+  readonly key: Buffer;
+  readonly database: number;
+  readonly slot: number;
+  /** By MEMORY USAGE. */
+  readonly bytes: number;
+  /** How many keys of its slot it stands for. */
+  readonly weight: number;
+}
+
+/**
+ * Deals a budget over the slots: small ones are taken whole, and the rest alike, at least one key
+ * each. A SCAN that stops early would not do, as newer servers scan slot by slot.
+ */
+export function sharesOf(keysBySlot: ReadonlyMap<number, number>, budget: number): Share[] {
+  let left = Math.ceil(budget);
+  return [...keysBySlot]
+    .sort((a, b) => a[1] - b[1])
+    .map(([slot, keys], index) => {
+      const take = Math.min(keys, Math.max(1, Math.floor(left / (keysBySlot.size - index))));
+      left -= take;
+      return { slot, keys, take };
+    });
+}
+
+/** Measures the keys of these shares, a burst at a time. */
+export async function* sampleKeys(
+  connection: NodeConnection,
+  database: number,
+  shares: readonly Share[],
+  signal?: AbortSignal,
+): AsyncGenerator<SampledKey[]> {
+  for (const burst of inBursts(shares)) {
+    const lists = await connection.batch(
+      burst.map(({ slot, take }) => ['CLUSTER', 'GETKEYSINSLOT', slot, take]),
+    );
+    const found = burst.flatMap(({ slot, keys, take }, index) => {
+      const names = asList(lists[index]).map(asBytes);
+      const weight = names.length < take ? 1 : keys / take;
+      return names.map((key) => ({ key, database, slot, weight }));
+    });
+    for (let start = 0; start < found.length; start += KEYS_A_BURST) {
+      throwIfStopped(signal);
+      const some = found.slice(start, start + KEYS_A_BURST);
+      const sizes = await connection.pipeline(some.map(({ key }) => ['MEMORY', 'USAGE', key]));
+      yield some.flatMap((sample, index) => {
+        const bytes = sizes[index];
+        if (bytes instanceof ReplyError && !['ASK', 'MOVED'].includes(bytes.prefix)) throw bytes;
+        // Otherwise it has expired or moved since it was listed.
+        return typeof bytes === 'number' ? { ...sample, bytes } : [];
+      });
+    }
+  }
+}
+
+function* inBursts(shares: readonly Share[]): Generator<Share[]> {
+  let [burst, keys]: [Share[], number] = [[], 0];
+  for (const share of shares) {
+    burst.push(share);
+    keys += share.take;
+    if (keys < KEYS_A_BURST) continue;
+    yield burst;
+    [burst, keys] = [[], 0];
+  }
+  if (burst.length > 0) yield burst;
+}
