@@ -4,7 +4,7 @@ import type { Evidence } from '../evidence.js';
 import { finding, type Finding } from '../finding.js';
 import { namesOf, suggest } from '../phrases.js';
 
-const LOWEST_SAFE_MS = 2000;
+export const LOWEST_SAFE_MS = 2000;
 const SERVER_DEFAULT_MS = 15_000;
 
 export function lowNodeTimeout({ topology }: Evidence): Finding[] {

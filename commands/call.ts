@@ -1,0 +1,42 @@
+import * as Flags from '@oclif/core/flags';
+import { runCall, type CallResult } from '../src/cli/call.js';
+import { connectionFlags } from '../src/cli/connection-flags.js';
+import { yesFlag } from '../src/cli/consent.js';
+import { ADDRESS_HELP, requiredArg } from '../src/cli/flags.js';
+import { RctCommand } from '../src/cli/rct-command.js';
+import { usageError } from '../src/errors/rct-error.js';
+
+export default class Call extends RctCommand {
+  static override summary = 'Run one command on every node';
+  static override description =
+    'Sends the command to all nodes at once and shows the reply of each. The exit code is 1 if any node fails or cannot be reached. It asks before a destructive command such as FLUSHALL or SHUTDOWN.';
+  static override usage = 'call ADDRESS [FLAGS] -- COMMAND [ARG...]';
+  static override examples = [
+    'rct call 127.0.0.1:7000 -- CONFIG GET maxmemory',
+    'rct call 127.0.0.1:7000 --primaries --json -- DBSIZE',
+  ];
+  static override strict = false;
+  static override args = { address: requiredArg(ADDRESS_HELP) };
+  static override flags = {
+    primaries: Flags.boolean({ summary: 'Only the primaries', exclusive: ['replicas'] }),
+    replicas: Flags.boolean({ summary: 'Only the replicas' }),
+    ...yesFlag,
+    ...connectionFlags,
+  };
+
+  async run(): Promise<CallResult> {
+    const { args, argv, flags } = await this.parse(Call);
+    const [name, ...rest] = argv.slice(1).map(String);
+    if (!name || /\s/.test(name)) {
+      throw usageError(
+        'bad-usage',
+        name ? 'The command and its arguments must be separate words.' : 'No command was given.',
+        'Put it after the address, unquoted: rct call ADDRESS -- CONFIG GET maxmemory',
+      );
+    }
+    const role = flags.primaries ? 'primary' : flags.replicas ? 'replica' : undefined;
+    const result = await runCall(args.address, flags, [name, ...rest], role);
+    if (!result.ok) this.exitWith(1);
+    return result;
+  }
+}

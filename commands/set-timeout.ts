@@ -1,0 +1,36 @@
+import { connectionFlags } from '../src/cli/connection-flags.js';
+import { ADDRESS_HELP, requiredArg } from '../src/cli/flags.js';
+import { gateFlags } from '../src/cli/gate.js';
+import { RctCommand } from '../src/cli/rct-command.js';
+import { runSetTimeout } from '../src/cli/set-timeout.js';
+import { parseValue, wholeNumber } from '../src/cli/values.js';
+import { LEAST_TIMEOUT_MS, type TimeoutResult } from '../src/operations/set-timeout.js';
+
+const milliseconds = wholeNumber(LEAST_TIMEOUT_MS, 2 ** 31 - 1);
+
+export default class SetTimeout extends RctCommand {
+  static override summary = 'Set cluster-node-timeout on every node';
+  static override description =
+    "Sets how long a node may be silent before its peers fail it over, on all nodes at once, and saves it in each node's configuration file. The exit code is 1 if any node fails.";
+  static override examples = [
+    'rct set-timeout 127.0.0.1:7000 15000',
+    'rct set-timeout 127.0.0.1:7000 5000 --dry-run',
+  ];
+  static override args = {
+    address: requiredArg(ADDRESS_HELP),
+    milliseconds: requiredArg(`The new timeout, at least ${LEAST_TIMEOUT_MS}`),
+  };
+  static override flags = {
+    yes: gateFlags.yes,
+    'dry-run': gateFlags['dry-run'],
+    ...connectionFlags,
+  };
+
+  async run(): Promise<TimeoutResult> {
+    const { args, flags } = await this.parse(SetTimeout);
+    const value = parseValue(milliseconds, args.milliseconds, 'MILLISECONDS');
+    const result = await runSetTimeout(args.address, flags, value);
+    if (!result.ok) this.exitWith(1);
+    return result;
+  }
+}

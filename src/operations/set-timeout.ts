@@ -1,0 +1,110 @@
+import type { Cluster } from '../connection/cluster.js';
+import { ReplyError } from '../connection/node-errors.js';
+import { requirePermissions } from '../connection/permissions.js';
+import { throwIfStopped } from '../connection/wait.js';
+import { LOWEST_SAFE_MS } from '../diagnosis/rules/low-node-timeout.js';
+import { RctError } from '../errors/rct-error.js';
+import { formatDuration } from '../errors/wording.js';
+import { isReachable, nameOf, type ClusterNode } from '../topology/topology.js';
+import { nodesToCall } from './call.js';
+import { ClusterLock } from './lock.js';
+import type { Session } from './session.js';
+
+const SETTING = 'cluster-node-timeout';
+
+/** The servers ping each other ten times a second, so anything lower fails healthy nodes. */
+export const LEAST_TIMEOUT_MS = 100;
+
+export interface TimeoutPlan {
+  readonly milliseconds: number;
+  /** `before` is missing where the node does not tell. */
+  readonly nodes: readonly { readonly node: string; readonly before?: number }[];
+  readonly warnings: readonly string[];
+}
+
+export interface NodeTimeout {
+  readonly node: string;
+  readonly id: string;
+  readonly ok: boolean;
+  /** The node runs with the new value. */
+  readonly set: boolean;
+  /** The value is in its configuration file, and so outlasts a restart. */
+  readonly saved: boolean;
+  readonly error?: string;
+}
+
+export interface TimeoutResult {
+  readonly status: 'planned' | 'done';
+  readonly ok: boolean;
+  readonly plan: TimeoutPlan;
+  readonly results: readonly NodeTimeout[];
+}
+
+export interface TimeoutGate {
+  /** False when it is known beforehand that nothing will run, so that no lock is taken. */
+  readonly mayOpen: boolean;
+  pass(plan: TimeoutPlan): Promise<boolean>;
+}
+
+/** Sets and saves the node timeout on all nodes at once. A node that fails stops no other. */
+export async function setNodeTimeout(
+  { cluster, signal }: Session,
+  milliseconds: number,
+  gate: TimeoutGate,
+): Promise<TimeoutResult> {
+  const lock = new ClusterLock(cluster, 'set-timeout');
+  try {
+    const topology = await cluster.observe();
+    if (gate.mayOpen) await lock.acquire(topology);
+    const nodes = nodesToCall(topology);
+    await Promise.all(
+      nodes
+        .filter(isReachable)
+        .map(({ id }) =>
+          requirePermissions(cluster.connection(id), [['CONFIG', 'SET', SETTING, 'no-number']]),
+        ),
+    );
+    const plan = planTimeout(nodes, milliseconds);
+    if (!(await gate.pass(plan))) return { status: 'planned', ok: true, plan, results: [] };
+    throwIfStopped(signal);
+    await lock.confirm();
+    const results = await Promise.all(nodes.map((node) => setOn(cluster, node, milliseconds)));
+    return { status: 'done', ok: results.every(({ ok }) => ok), plan, results };
+  } finally {
+    await lock.release();
+  }
+}
+
+function planTimeout(nodes: readonly ClusterNode[], milliseconds: number): TimeoutPlan {
+  const tooLow = `Under ${formatDuration(LOWEST_SAFE_MS)}, a slow command or a fork can pass for a crash, and the failover can lose writes.`;
+  return {
+    milliseconds,
+    nodes: nodes.map((node) => ({
+      node: nameOf(node),
+      before: Number(node.report?.settings.get(SETTING)) || undefined,
+    })),
+    warnings: [
+      ...(milliseconds < LOWEST_SAFE_MS ? [tooLow] : []),
+      ...nodes.flatMap((node) =>
+        node.absence ? `${nameOf(node)} ${node.absence.detail}, and keeps its timeout.` : [],
+      ),
+    ],
+  };
+}
+
+async function setOn(cluster: Cluster, node: ClusterNode, value: number): Promise<NodeTimeout> {
+  const state = { node: nameOf(node), id: node.id, ok: false, set: false, saved: false };
+  if (node.absence) return { ...state, error: `it ${node.absence.detail}` };
+  const connection = cluster.connection(node.id);
+  try {
+    await connection.call('CONFIG', 'SET', SETTING, value);
+    state.set = true;
+    // A server that was started with no file has nothing to save to, which is no failure.
+    if (node.report?.info.fields.get('config_file') === '') return { ...state, ok: true };
+    await connection.call('CONFIG', 'REWRITE');
+    return { ...state, ok: true, saved: true };
+  } catch (error) {
+    if (!(error instanceof RctError)) throw error;
+    return { ...state, error: error instanceof ReplyError ? error.reply : error.message };
+  }
+}
