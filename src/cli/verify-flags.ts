@@ -1,4 +1,5 @@
 import * as Flags from '@oclif/core/flags';
+import type { VerifyMode } from '../operations/verify/watch.js';
 
 const helpGroup = 'VERIFYING';
 
@@ -17,4 +18,9 @@ export const verifyFlags = {
 export interface VerifyFlags {
   readonly verify?: boolean;
   readonly canary?: boolean;
+}
+
+export function verifyModeOf({ verify, canary }: VerifyFlags): VerifyMode | undefined {
+  if (canary) return 'canary';
+  return verify ? 'reads' : undefined;
 }

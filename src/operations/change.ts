@@ -10,12 +10,15 @@ import { ClusterLock } from './lock.js';
 import { executePlan, preflightPlan, throwAsRefusal } from './run-plan.js';
 import type { Session } from './session.js';
 import type { Outcome } from './steps/step.js';
+import type { Verification, VerifyMode, Watch } from './verify/watch.js';
 
 /** One changing command, as far as it differs from the others. */
 export interface Change {
   readonly operation: string;
   /** Servers that may not be members yet. They are observed and locked with the cluster. */
   readonly newcomers?: readonly Address[];
+  /** Runs before the lock is taken, to include servers that may or may not answer. */
+  prepare?(session: Session): Promise<void>;
   plan(topology: Topology, session: Session): Plan | Promise<Plan>;
   /** The next step after a run that stopped early, where "run it again" would be wrong. */
   resume?(plan: Plan, now: Topology): string;
@@ -32,6 +35,7 @@ export interface Gate {
 export interface ChangeSession extends Session {
   readonly gate: Gate;
   readonly moving: MoveOptions;
+  readonly verifying?: VerifyMode;
 }
 
 export interface ChangeResult extends Readonly<Outcome> {
@@ -41,6 +45,8 @@ export interface ChangeResult extends Readonly<Outcome> {
   readonly durationMs: number;
   /** The cluster at the end. */
   readonly shards: readonly ShardSummary[];
+  /** Present if it was asked for and there was something to do. */
+  readonly verification?: Verification;
 }
 
 const GOSSIP_GRACE_MS = 2000;
@@ -52,32 +58,55 @@ export async function changeCluster(given: ChangeSession, change: Change): Promi
   const lock = new ClusterLock(cluster, change.operation);
   const session = { ...given, signal: AbortSignal.any([given.signal, lock.lost]) };
   const outcome: Outcome = { movedSlots: 0, movedKeys: 0, failovers: [], rescueFiles: [] };
+  let watch: Watch | undefined;
   try {
     await Promise.all((change.newcomers ?? []).map((address) => cluster.include(address)));
+    await change.prepare?.(session);
     if (gate.mayOpen) await lock.acquire(await cluster.observe());
     let topology = await observeAtRest(session);
     const draft = await (async () => change.plan(topology, session))().catch(throwAsRefusal);
     const plan = await preflightPlan(draft, topology, session);
+    watch = await watchFor(plan, topology, session);
 
     const asked = performance.now();
     const approved = await gate.pass(plan, topology);
     if (approved && performance.now() - asked > STALE_AFTER_MS) {
       topology = await checkAgain(draft, topology, session);
     }
+    if (approved) await watch?.start(topology).catch(throwAsRefusal);
     const started = performance.now();
     if (approved) {
-      topology = await executePlan(plan, { ...session, topology, lock, outcome }).catch(
-        async (error: unknown) => {
-          throw await afterStarting(error, { change, plan, outcome, session });
-        },
-      );
+      const moveWitness = watch?.ledger;
+      topology = await executePlan(plan, {
+        ...session,
+        topology,
+        lock,
+        outcome,
+        moveWitness,
+      }).catch(async (error: unknown) => {
+        throw await afterStarting(error, { change, plan, outcome, session });
+      });
     }
     const status = plan.steps.length === 0 ? 'unchanged' : approved ? 'done' : 'planned';
     const durationMs = Math.round(performance.now() - started);
-    return { status, plan, durationMs, ...outcome, shards: summarizeShards(topology) };
+    const verified = approved && watch && { verification: await watch.finish(topology) };
+    return { status, plan, durationMs, ...outcome, shards: summarizeShards(topology), ...verified };
   } finally {
-    await lock.release();
+    await Promise.all([watch?.close(), lock.release()]);
   }
+}
+
+/** Loads the routing client only for a run that verifies. */
+async function watchFor(
+  plan: Plan,
+  topology: Topology,
+  session: ChangeSession,
+): Promise<Watch | undefined> {
+  if (!session.verifying || plan.steps.length === 0) return undefined;
+  const { Watch } = await import('./verify/watch.js');
+  const watch = new Watch(session, session.verifying, plan);
+  await watch.preflight(topology);
+  return watch;
 }
 
 /** Another tool, or a killed run, may have left news in flight. A plan should not rest on that. */

@@ -3,6 +3,7 @@ import type { ChangeResult } from '../../operations/change.js';
 import { namerOf } from '../../planning/describe.js';
 import { colors, wrap } from '../output.js';
 import { renderShards } from './shards.js';
+import { renderVerification } from './verification.js';
 
 /** What follows the plan: the cluster as it is now, and what was done. */
 export function renderChange(result: ChangeResult): string {
@@ -25,6 +26,7 @@ export function renderChange(result: ChangeResult): string {
     renderShards(result.shards),
     '',
     ...lines.map((line) => wrap(line, 2)),
-    colors.green(done),
+    ...(result.verification ? renderVerification(result.verification) : []),
+    result.verification?.ok === false ? done : colors.green(done),
   ].join('\n');
 }

@@ -43,7 +43,7 @@ export function renderVerify(result: VerifyResult): string {
   ].join('\n');
 }
 
-export function renderProblem({ message }: Problem): string {
+function renderProblem({ message }: Problem): string {
   const label = 'Failed:';
   return colors.red(label) + wrap(`${label} ${message}`, 2).slice(label.length);
 }

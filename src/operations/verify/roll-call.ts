@@ -1,0 +1,108 @@
+import type { Cluster } from '../../connection/cluster.js';
+import { countInDatabase } from '../../connection/key-counts.js';
+import type { NodeConnection } from '../../connection/node-connection.js';
+import { ReplyError } from '../../connection/node-errors.js';
+import { asBytes, asList, asNumber, type Command, type Reply } from '../../connection/replies.js';
+import type { ServerInfo } from '../../topology/server-info.js';
+import type { SlotSet } from '../../topology/slots.js';
+
+/** A key that a source held when its slot began to move. */
+export interface NamedKey {
+  readonly database: number;
+  readonly slot: number;
+  readonly key: Buffer;
+  /** By `performance.now()`. */
+  readonly expiresAt: number;
+}
+
+/** A node, with the counters that were just read from it. */
+export interface Holder {
+  readonly cluster: Cluster;
+  readonly id: string;
+  readonly info: ServerInfo;
+}
+
+const MOST_NAMES = 100_000;
+// A server answers a whole burst before it serves anyone else.
+const KEYS_A_BURST = 1000;
+
+/** The keys in each of these slots, in all databases. Empty slots are left out. */
+export async function countKeys(
+  { cluster, id, info }: Holder,
+  slots: SlotSet,
+): Promise<Map<number, number>> {
+  const counts = new Map<number, number>();
+  for (const database of info.keysByDatabase.keys()) {
+    for (const [slot, keys] of await countInDatabase(cluster.connection(id, database), slots)) {
+      counts.set(slot, (counts.get(slot) ?? 0) + keys);
+    }
+  }
+  return counts;
+}
+
+/** Names the keys of the counted slots: all of them or, past a limit, a like share of each slot. */
+export async function nameKeys(
+  { cluster, id, info }: Holder,
+  counts: ReadonlyMap<number, number>,
+): Promise<NamedKey[]> {
+  const total = [...counts.values()].reduce((sum, keys) => sum + keys, 0);
+  const share = Math.min(1, MOST_NAMES / total);
+  const quota = (slot: number): number => Math.ceil((counts.get(slot) ?? 0) * share);
+  const slots = [...counts.keys()];
+  const named: NamedKey[] = [];
+  for (const database of info.keysByDatabase.keys()) {
+    const connection = cluster.connection(id, database);
+    const lists = await inBursts(
+      connection,
+      slots.map((slot) => ['CLUSTER', 'GETKEYSINSLOT', slot, quota(slot)]),
+      Math.ceil((KEYS_A_BURST * slots.length) / (total * share)),
+    );
+    const keys = slots.flatMap((slot, index) =>
+      asList(lists[index]).map((key) => ({ slot, key: asBytes(key) })),
+    );
+    const asked = performance.now();
+    const ttls = await inBursts(
+      connection,
+      keys.map(({ key }) => ['PTTL', key]),
+    );
+    for (const [index, { slot, key }] of keys.entries()) {
+      const ttl = asNumber(ttls[index]);
+      // A key that is already gone counts as one that has expired.
+      named.push({ database, slot, key, expiresAt: ttl === -1 ? Infinity : asked + ttl });
+    }
+  }
+  return named;
+}
+
+/** Those of the keys that their slots' owner does not have. */
+export async function absentKeys(
+  { cluster, id }: Holder,
+  keys: readonly NamedKey[],
+): Promise<NamedKey[]> {
+  const absent: NamedKey[][] = [];
+  for (const database of new Set(keys.map((named) => named.database))) {
+    const some = keys.filter((named) => named.database === database);
+    const replies = await inBursts(
+      cluster.connection(id, database),
+      some.map(({ key }) => ['PTTL', key]),
+    );
+    absent.push(some.filter((_, index) => replies[index] === -2));
+  }
+  return absent.flat();
+}
+
+async function inBursts(
+  connection: NodeConnection,
+  commands: readonly Command[],
+  size = KEYS_A_BURST,
+): Promise<Reply[]> {
+  const replies: Reply[] = [];
+  for (let start = 0; start < commands.length; start += size) {
+    for (const reply of await connection.pipeline(commands.slice(start, start + size))) {
+      // A slot that an earlier run left open answers ASK for a key that is not there.
+      if (reply instanceof ReplyError && reply.prefix !== 'ASK') throw reply;
+      replies.push(reply instanceof ReplyError ? -2 : reply);
+    }
+  }
+  return replies;
+}
