@@ -2,7 +2,7 @@ import { throwIfStopped } from '../connection/wait.js';
 import { RctError } from '../errors/rct-error.js';
 import type { MoveOptions } from '../migration/options.js';
 import { describeStep, namerOf } from '../planning/describe.js';
-import { nodesOfStep, type Plan, type Step } from '../planning/plan.js';
+import { nodesOfStep, renameNodes, type Plan, type Step } from '../planning/plan.js';
 import { simulate } from '../planning/simulate.js';
 import type { Topology } from '../topology/topology.js';
 import type { Session } from './session.js';
@@ -15,6 +15,7 @@ import { moveSlots } from './steps/move-slots.js';
 import { remove } from './steps/remove.js';
 import { repair } from './steps/repair.js';
 import { replicate } from './steps/replicate.js';
+import { reset } from './steps/reset.js';
 import type { StepContext, StepRunner } from './steps/step.js';
 
 const RUNNERS: { [S in Step as S['kind']]: StepRunner<S> } = {
@@ -25,6 +26,7 @@ const RUNNERS: { [S in Step as S['kind']]: StepRunner<S> } = {
   'move-slots': moveSlots,
   failover,
   remove,
+  reset,
   repair,
 };
 
@@ -54,18 +56,22 @@ export async function preflightPlan(
 }
 
 /** Runs the steps in order, letting the cluster settle after each. Gives the settled cluster. */
-export async function executePlan(plan: Plan, context: StepContext): Promise<Topology> {
+export async function executePlan(
+  plan: Plan,
+  context: Omit<StepContext, 'newIds'>,
+): Promise<Topology> {
   const { topology: before, lock, emit } = context;
   const name = namerOf(plan);
   const concerns: string[] = [];
+  const newIds = new Map<string, string>();
   let topology = before;
   for (const [index, step] of plan.steps.entries()) {
     throwIfStopped(context.signal);
     emit({ type: 'task', title: describeStep(step, name).title });
     lock.cover(topology);
     await lock.confirm();
-    await runnerOf(step).execute(step, { ...context, topology });
-    concerns.push(...nodesOfStep(step));
+    await runnerOf(step).execute(renameNodes(step, newIds), { ...context, topology, newIds });
+    concerns.push(...renameNodes(nodesOfStep(step), newIds));
     const next = plan.steps[index + 1];
     if (!next) break;
     topology = needsSettling(step, next)
@@ -73,14 +79,15 @@ export async function executePlan(plan: Plan, context: StepContext): Promise<Top
       : await context.cluster.observe();
   }
   if (plan.steps.length > 0) emit({ type: 'task', title: 'Wait until every node agrees' });
-  return settle(context, { before, concerns: plan.concerns });
+  return settle(context, { before, concerns: renameNodes(plan.concerns, newIds) });
 }
 
 // A new cluster is not ok until it has slots, and one repair may not be enough for agreement.
 function needsSettling(step: Step, next: Step): boolean {
   if (step.kind === 'repair') return next.kind !== 'repair';
   return (
-    !['join', 'assign-slots', 'copy-functions'].includes(step.kind) || next.kind === 'move-slots'
+    !['join', 'assign-slots', 'copy-functions', 'reset'].includes(step.kind) ||
+    next.kind === 'move-slots'
   );
 }
 

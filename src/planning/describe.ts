@@ -43,6 +43,8 @@ export function describeStep(step: Step, name: Namer): { title: string; details:
       );
     case 'remove':
       return titled(`Remove ${name(step.node)}${step.shutdown ? ' and shut it down' : ''}`);
+    case 'reset':
+      return titled(`Empty the replica ${name(step.node)}, to make it a primary`);
     case 'repair':
       return titled(describeRepair(step.repair, name));
   }

@@ -1,6 +1,6 @@
 import type { Role } from '../topology/cluster-nodes.js';
 import type { Move } from '../topology/move.js';
-import type { SlotSet } from '../topology/slots.js';
+import { SlotSet } from '../topology/slots.js';
 import { nameOf, type Topology } from '../topology/topology.js';
 import { nodesOfRepair, type Repair } from './repair/repair.js';
 
@@ -49,6 +49,12 @@ export interface RemoveStep {
   readonly shutdown: boolean;
 }
 
+/** This replica has left the cluster and is an empty server. It gets a new ID, and may join again. */
+export interface ResetStep {
+  readonly kind: 'reset';
+  readonly node: string;
+}
+
 export interface RepairStep {
   readonly kind: 'repair';
   readonly repair: Repair;
@@ -63,6 +69,7 @@ export type Step =
   | MoveSlotsStep
   | FailoverStep
   | RemoveStep
+  | ResetStep
   | RepairStep;
 
 /** A node as it was when the plan was made. */
@@ -125,10 +132,22 @@ export function nodesOfStep(step: Step): readonly string[] {
       return step.moves.flatMap(({ from, to }) => [from, to]);
     case 'failover':
     case 'remove':
+    case 'reset':
       return [step.node];
     case 'repair':
       return nodesOfRepair(step.repair);
   }
+}
+
+/** A copy of a plan, or of a part of one, in which each node that is a key has its new name. */
+export function renameNodes<T>(part: T, names: ReadonlyMap<string, string>): T {
+  const rename = (value: unknown): unknown => {
+    if (typeof value === 'string') return names.get(value) ?? value;
+    if (Array.isArray(value)) return value.map(rename);
+    if (typeof value !== 'object' || value === null || value instanceof SlotSet) return value;
+    return Object.fromEntries(Object.entries(value).map(([key, inner]) => [key, rename(inner)]));
+  };
+  return names.size === 0 ? part : (rename(part) as T);
 }
 
 function isIdle(step: Step): boolean {

@@ -39,6 +39,9 @@ function applyStep(draft: Draft, step: Step): void {
     case 'remove':
       remove(draft, step.node);
       return;
+    case 'reset':
+      reset(draft, draft.node(step.node));
+      return;
     case 'repair':
       simulateRepair(step.repair, draft);
       return;
@@ -100,6 +103,11 @@ function remove(draft: Draft, id: string): void {
   const orphan = draft.nodes.find((other) => other.primaryId === id && other.report);
   if (orphan) throw unsoundPlan(`${nameOf(orphan)} would be left without a primary`);
   draft.remove(id);
+}
+
+function reset(draft: Draft, node: ClusterNode): void {
+  if (node.role !== 'replica') throw unsoundPlan(`${nameOf(node)} is not a replica`);
+  draft.update(node.id, { role: 'primary', primaryId: undefined });
 }
 
 function primary(draft: Draft, id: string): ClusterNode {

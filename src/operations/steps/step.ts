@@ -41,6 +41,8 @@ export interface StepContext extends Session {
   readonly topology: Topology;
   readonly lock: ClusterLock;
   readonly outcome: Outcome;
+  /** The new IDs of the nodes that have been reset, by their IDs in the plan. */
+  readonly newIds: Map<string, string>;
   readonly moveWitness?: MoveWitness;
 }
 
