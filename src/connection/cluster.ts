@@ -20,7 +20,7 @@ export class Cluster {
   private readonly newcomers = new Set<string>();
   private readonly leavers = new Set<string>();
   private readonly shared = new Map<string, NodeConnection>();
-  private readonly opened = new Set<NodeConnection>();
+  private readonly opened = new Map<NodeConnection, string>();
   private last?: Topology;
 
   constructor(
@@ -100,8 +100,13 @@ export class Cluster {
       expectId: id,
       commands: setup,
     });
-    this.opened.add(connection);
+    this.opened.set(connection, id);
     return connection;
+  }
+
+  /** Fails whatever is waiting for a reply from this node. */
+  interrupt(id: string, detail: string): void {
+    for (const [connection, nodeId] of this.opened) if (nodeId === id) connection.interrupt(detail);
   }
 
   routeTo(id: string): Route {
@@ -113,7 +118,7 @@ export class Cluster {
 
   close(): void {
     this.prober.close();
-    for (const connection of this.opened) connection.close();
+    for (const connection of this.opened.keys()) connection.close();
   }
 
   private async probeRoute(route: Route): Promise<Sighting> {

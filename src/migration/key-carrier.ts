@@ -2,11 +2,15 @@ import type { Cluster } from '../connection/cluster.js';
 import type { NodeConnection } from '../connection/node-connection.js';
 import { ReplyError } from '../connection/node-errors.js';
 import { asBytes, asNumber, asText, type Argument, type Command } from '../connection/replies.js';
+import { keyInSlots } from '../topology/key-in-slot.js';
+import type { SlotSet } from '../topology/slots.js';
 import type { ReachableNode } from '../topology/topology.js';
 import type { KeyCopy, RescueFile } from './rescue-file.js';
 
 /** The server's own default. */
 const DEFAULT_NODE_TIMEOUT_MS = 15_000;
+
+const NO_SUCH_KEY = `rct:none:${Math.random()}`;
 
 export interface CarrierOptions {
   readonly rescue: RescueFile;
@@ -54,6 +58,7 @@ export class KeyCarrier {
     const target = this.cluster.connection(this.target.id, database);
     const twins = await readCopies(target, database, keysOf(left));
     const ours = left.filter(({ key }) => twins.some((twin) => twin.key === key));
+    if (ours.length === 0) return keys.length - left.length;
     const losers = winner === 'source' ? differing(twins, ours) : differing(ours, twins);
     await this.options.rescue.save(losers);
     if (winner === 'source') await source.send(this.command(database, keysOf(ours), ['REPLACE']));
@@ -62,7 +67,11 @@ export class KeyCarrier {
     return keys.length - left.length + ours.length;
   }
 
-  /** With no keys it moves nothing, but like any write it waits while its node is paused. */
+  /** Moves nothing, as its key does not exist. Like any write, it waits while its node is paused. */
+  idleWrite(slots: SlotSet): Command {
+    return this.command(0, [Buffer.from(keyInSlots(NO_SUCH_KEY, [...slots]))]);
+  }
+
   command(database: number, keys: readonly Buffer[], modifiers: readonly string[] = []): Command {
     const { user, password } = this.cluster.options;
     const auth: Argument[] =

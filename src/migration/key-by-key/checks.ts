@@ -1,0 +1,93 @@
+import type { Cluster } from '../../connection/cluster.js';
+import { ReplyError } from '../../connection/node-errors.js';
+import { PROBES, requirePermissions } from '../../connection/permissions.js';
+import type { Command } from '../../connection/replies.js';
+import { refusal } from '../../errors/rct-error.js';
+import type { ServerInfo } from '../../topology/server-info.js';
+import { nameOf } from '../../topology/topology.js';
+import type { Ends } from '../ends.js';
+import { KeyCarrier } from '../key-carrier.js';
+import { RescueFile } from '../rescue-file.js';
+import type { SizedKey } from '../slot-survey.js';
+
+// A name that no key pattern but ~* is likely to allow.
+const NO_KEY = '\u0001rct permission probe';
+const TRIAL_TIMEOUT_MS = 2000;
+
+/** Refuses unless the user may run, on both ends, all that moving key by key can take. */
+export async function requireKeyByKey(cluster: Cluster, { source, target }: Ends): Promise<void> {
+  const onBoth: Command[] = [
+    PROBES.setSlot,
+    PROBES.countKeys,
+    PROBES.meet,
+    ['MIGRATE', '', 0, '', 'no-database', 0, 'KEYS', NO_KEY],
+    ['ASKING'],
+    ['DUMP', NO_KEY],
+    ['PTTL', NO_KEY],
+  ];
+  // Without EXEC, a MULTI would be left open; so EXEC goes first, where it is only an error.
+  const onTarget: Command[] = [['SELECT', 0], ['RESTORE-ASKING', NO_KEY, -1, ''], ['EXEC']];
+  const onSource: Command[] = [PROBES.getKeys, ['MEMORY', 'USAGE', NO_KEY]];
+  await Promise.all([
+    requirePermissions(cluster.connection(source.id), [...onBoth, ...onSource]),
+    requirePermissions(cluster.connection(target.id), [...onBoth, ...onTarget]),
+  ]);
+  await requirePermissions(cluster.connection(target.id), [['MULTI'], ['EXEC']]);
+}
+
+/**
+ * Refuses unless the source can reach the target, log in and be understood there. The trial sends
+ * a copy of one key of a slot that is not open, which the target answers with a redirect.
+ */
+export async function requireDelivery(
+  cluster: Cluster,
+  ends: Ends,
+  trial: SizedKey,
+): Promise<void> {
+  const { source, target } = ends;
+  const [from, to] = [source.report.info, target.report.info];
+  if (!readsDumpsOf(to, from)) {
+    throw refusal(
+      'incompatible-versions',
+      `${nameOf(target)} (${to.flavor} ${to.version}) cannot read the keys of ${nameOf(source)} (${from.flavor} ${from.version}).`,
+      'Upgrade the target first. Between clusters, rct import copies keys by type.',
+    );
+  }
+  const options = { rescue: new RescueFile([]), timeoutMs: TRIAL_TIMEOUT_MS };
+  const command = new KeyCarrier(cluster, source, target, options).command(
+    trial.database,
+    [trial.key],
+    ['COPY'],
+  );
+  const [reply] = await cluster.connection(source.id, trial.database).pipeline([command]);
+  if (!(reply instanceof ReplyError) || /MOVED|CLUSTERDOWN|\bASK\b/.test(reply.reply)) return;
+  throw refusal(
+    'target-unreachable',
+    `${nameOf(source)} cannot send keys to ${nameOf(target)}: ${reply.reply}`,
+    "The source dials the target's client port itself, with rct's credentials. Check the network between them, their TLS settings and the user.",
+  );
+}
+
+// The first release of each format of DUMP. The two families share the formats up to 11.
+const DUMP_FORMATS: Record<ServerInfo['flavor'], [release: number, format: number][]> = {
+  redis: [
+    [0, 9],
+    [700, 10],
+    [702, 11],
+    [704, 12],
+    [806, 13],
+  ],
+  valkey: [
+    [0, 11],
+    [900, 80],
+  ],
+};
+const LAST_SHARED_FORMAT = 11;
+
+export function readsDumpsOf(reader: ServerInfo, writer: ServerInfo): boolean {
+  const [reads, writes] = [reader, writer].map(({ flavor, version }) => {
+    const [major = 0, minor = 0] = version.split('.').map(Number);
+    return DUMP_FORMATS[flavor].findLast(([release]) => release <= major * 100 + minor)?.[1] ?? 0;
+  }) as [number, number];
+  return writes <= reads && (reader.flavor === writer.flavor || writes <= LAST_SHARED_FORMAT);
+}

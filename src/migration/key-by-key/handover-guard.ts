@@ -1,0 +1,113 @@
+import type { Cluster } from '../../connection/cluster.js';
+import { meetCommand } from '../../connection/gossip.js';
+import { asNumber, asText, type Command } from '../../connection/replies.js';
+import { pause, Pending } from '../../connection/wait.js';
+import { parseClusterNodes, type View } from '../../topology/cluster-nodes.js';
+import { parseInfoFields, parseServerInfo } from '../../topology/server-info.js';
+import { SlotSet } from '../../topology/slots.js';
+import { isReachable, nameOf } from '../../topology/topology.js';
+import type { Ends } from '../ends.js';
+import { nodeTimeoutOf } from '../key-carrier.js';
+import { Setback } from '../setback.js';
+
+/**
+ * The last look before the target claims these slots. Gives the slots in which the source still
+ * holds keys (none, if the handover may go ahead), or what to wait for.
+ *
+ * `idleWrite` goes first: a primary that is being failed over holds writes back, so its view is
+ * then read after the failover and not just before it.
+ */
+export async function confirmHandover(
+  cluster: Cluster,
+  ends: Ends,
+  slots: SlotSet,
+  idleWrite: Command,
+): Promise<SlotSet | Pending> {
+  const { source, target } = ends;
+  const notEmpty = await slotsWithKeys(cluster, source.id, slots);
+  if (!notEmpty.isEmpty) return notEmpty;
+
+  const asked = performance.now();
+  const [[, sourceNodes], [, , targetNodes, targetState]] = await Promise.all([
+    cluster.connection(source.id).batch([idleWrite, ['CLUSTER', 'NODES']]),
+    cluster
+      .connection(target.id)
+      .batch([['ASKING'], idleWrite, ['CLUSTER', 'NODES'], ['CLUSTER', 'INFO']]),
+  ]);
+  // A node that was frozen may answer before it has heard that it was replaced.
+  if (performance.now() - asked > nodeTimeoutOf(source) / 4) return new Pending('a node is slow');
+  const views = {
+    source: parseClusterNodes(asText(sourceNodes)),
+    target: parseClusterNodes(asText(targetNodes)),
+  };
+  if (!isStillOpen(views, slots)) {
+    throw new Setback(`the move from ${nameOf(source)} to ${nameOf(target)} was disturbed`);
+  }
+  const targetEpoch = Number(parseInfoFields(asText(targetState)).get('cluster_current_epoch'));
+  const behind = epochLaggard(views, targetEpoch);
+  if (behind === undefined) return SlotSet.none;
+  const peer = ends.topology.byId.get(behind);
+  if (peer && isReachable(peer)) await cluster.connection(source.id).send(meetCommand(peer));
+  await pause(MEETING_MS);
+  return new Pending(`the epoch of ${nameOf(source)} is not settled`);
+}
+
+// A server dials for a MEET at its next tick.
+const MEETING_MS = 120;
+
+interface Views {
+  readonly source: View;
+  readonly target: View;
+}
+
+/**
+ * The epoch rule. On claiming, the target takes an epoch above all that it knows. That beats the
+ * source's old claim only if it knows the source's epoch, and if the source is not about to raise
+ * that epoch to break a tie. Gives the ID of a node that must hear from the source first.
+ */
+export function epochLaggard({ source, target }: Views, targetEpoch: number): string | undefined {
+  const { id, configEpoch } = source.myself;
+  if (!(targetEpoch >= configEpoch)) return target.myself.id;
+  return [...source.lines, ...target.lines].find(
+    (line) =>
+      line.id !== id &&
+      line.role === 'primary' &&
+      line.configEpoch === configEpoch &&
+      line.connected &&
+      !isSuspected(line.flags),
+  )?.id;
+}
+
+/** Both are primaries, both still have their marks, and the target sees a live source as owner. */
+function isStillOpen({ source, target }: Views, slots: SlotSet): boolean {
+  const [giver, taker] = [source.myself, target.myself];
+  const asSeen = target.lines.find(({ id }) => id === giver.id);
+  return (
+    asSeen !== undefined &&
+    !isSuspected(asSeen.flags) &&
+    [giver, taker, asSeen].every(({ role }) => role === 'primary') &&
+    slots.minus(giver.slots).isEmpty &&
+    [...slots].every((slot) => giver.migrating.get(slot) === taker.id && taker.importing.has(slot))
+  );
+}
+
+function isSuspected(flags: readonly string[]): boolean {
+  return flags.includes('fail') || flags.includes('fail?');
+}
+
+/** The databases in which a node holds keys right now. */
+export async function databasesInUse(cluster: Cluster, id: string): Promise<number[]> {
+  const info = parseServerInfo(asText(await cluster.connection(id).call('INFO', 'keyspace')));
+  return [...info.keysByDatabase.keys()];
+}
+
+async function slotsWithKeys(cluster: Cluster, id: string, slots: SlotSet): Promise<SlotSet> {
+  const list = [...slots];
+  const commands = list.map((slot): Command => ['CLUSTER', 'COUNTKEYSINSLOT', slot]);
+  const found: number[] = [];
+  for (const database of await databasesInUse(cluster, id)) {
+    const counts = await cluster.connection(id, database).batch(commands);
+    found.push(...list.filter((_, index) => asNumber(counts[index]) > 0));
+  }
+  return SlotSet.of(found);
+}

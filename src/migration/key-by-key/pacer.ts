@@ -1,0 +1,42 @@
+/** Moving a key costs a server about as much as moving this many bytes. */
+const BYTES_PER_KEY = 1500;
+
+const BURST_MS = 3;
+const [LEAST_BUDGET, FIRST_BUDGET, MOST_BUDGET] = [64, 128, 20_000];
+// A round trip this much slower than usual means that the source has other work to do.
+const STRAIN_MS = 10;
+const LONGEST_REST_MS = 500;
+
+/** The work of moving a key of this size, in units of one small key. */
+export function costOf(bytes: number): number {
+  return 1 + bytes / BYTES_PER_KEY;
+}
+
+/**
+ * Sizes bursts by time. A server runs all that is pipelined to it before it serves anyone else, so
+ * the length of a burst is the delay that its clients see.
+ */
+export class Pacer {
+  /** The cost that the next burst may have. */
+  budget = FIRST_BUDGET;
+  private usualTripMs = Infinity;
+  private lastTripMs = 0;
+
+  /** Notes a round trip that gave the source no work. Gives how long to leave the source alone. */
+  recordTrip(elapsedMs: number): number {
+    this.usualTripMs = Math.min(this.usualTripMs, elapsedMs);
+    // One slow trip may be a hiccup of rct's own.
+    const extraMs = Math.min(elapsedMs, this.lastTripMs) - this.usualTripMs;
+    this.lastTripMs = elapsedMs;
+    return extraMs > STRAIN_MS ? Math.min(LONGEST_REST_MS, 2 * extraMs) : 0;
+  }
+
+  recordBurst(cost: number, elapsedMs: number): void {
+    const tripMs = Number.isFinite(this.usualTripMs) ? this.usualTripMs : 0;
+    // Far from the server, its clients wait that long for the network anyway.
+    const wantedMs = Math.max(BURST_MS, 2 * tripMs);
+    const fitting = (cost * wantedMs) / Math.max(0.1, elapsedMs - tripMs);
+    const blended = 0.75 * this.budget + 0.25 * Math.min(fitting, 4 * this.budget);
+    this.budget = Math.min(MOST_BUDGET, Math.max(LEAST_BUDGET, blended));
+  }
+}

@@ -1,0 +1,115 @@
+import type { Cluster } from '../../connection/cluster.js';
+import type { NodeConnection } from '../../connection/node-connection.js';
+import { ReplyError } from '../../connection/node-errors.js';
+import type { Command, Reply } from '../../connection/replies.js';
+import { printable } from '../../errors/wording.js';
+import { SlotSet } from '../../topology/slots.js';
+import {
+  isInSync,
+  nameOf,
+  openSlotsOf,
+  type ReachableNode,
+  type Topology,
+} from '../../topology/topology.js';
+import { replicasOf, replicatesMarks } from '../ends.js';
+import { allEnded, Setback } from '../setback.js';
+
+// Where each SETSLOT holds its connection until the replicas answer, only more connections help.
+const LANES = 32;
+
+/** Sends SETSLOT for many slots to one primary, in the quickest way that its server allows. */
+export class SlotMarker {
+  private readonly main: NodeConnection;
+  private readonly lanes: NodeConnection[] = [];
+
+  constructor(
+    cluster: Cluster,
+    topology: Topology,
+    private readonly node: ReachableNode,
+  ) {
+    this.main = cluster.connection(node.id);
+    if (replicatesMarks(node) && replicasOf(topology, node).length > 0) {
+      this.lanes = Array.from({ length: LANES }, () => cluster.connect(node.id));
+    }
+  }
+
+  async mark(
+    slots: SlotSet,
+    ...mark: ['STABLE'] | ['IMPORTING' | 'MIGRATING' | 'NODE', peerId: string]
+  ): Promise<void> {
+    await allEnded(
+      [...slots].map((slot, index) =>
+        (this.lanes[index % LANES] ?? this.main).send(setSlot(slot, ...mark)),
+      ),
+    );
+  }
+
+  /**
+   * Makes the node the owner of slots that it imports.
+   *
+   * Each claim of an importing slot is broadcast, and every node then goes over all 16,384 slots.
+   * So only the first and the last are claimed that way: the first raises the epoch before any
+   * other slot is claimed, and the last tells everyone of all of them. The rest lose their mark
+   * first, which makes their claim a quiet one.
+   */
+  async claim(slots: SlotSet, idleWrite: Command): Promise<void> {
+    const { id } = this.node;
+    if (this.lanes.length > 0) return this.mark(slots, 'NODE', id);
+    const commands = [...slots].flatMap((slot, index) => {
+      const quiet = index > 0 && index < slots.size - 1;
+      return [...(quiet ? [setSlot(slot, 'STABLE')] : []), setSlot(slot, 'NODE', id)];
+    });
+    // SETSLOT may block on Valkey, which a transaction does not allow.
+    if (replicatesMarks(this.node)) return void (await this.main.batch(commands));
+    // As one write, the claim lands wholly before a manual failover of this node, or not at all.
+    const replies = await this.main.pipeline([
+      ['ASKING'],
+      ['MULTI'],
+      idleWrite,
+      ...commands,
+      ['EXEC'],
+    ]);
+    const results = replies.at(-1);
+    if (Array.isArray(results) && !results.some((result) => result instanceof Error)) return;
+    throw new Setback(`${nameOf(this.node)} did not take ${slots.brief()}: ${firstError(replies)}`);
+  }
+
+  close(): void {
+    for (const lane of this.lanes) lane.close();
+  }
+}
+
+/**
+ * Clears the marks that these primaries, or their replicas, still have on slots that have changed
+ * hands. Gives whether there were any.
+ */
+export async function closeLeftoverMarks(
+  cluster: Cluster,
+  topology: Topology,
+  primaries: readonly ReachableNode[],
+  moved: SlotSet,
+): Promise<boolean> {
+  let found = false;
+  for (const primary of primaries) {
+    const followers = replicatesMarks(primary)
+      ? replicasOf(topology, primary).filter(isInSync)
+      : [];
+    const marked = SlotSet.union([primary, ...followers].map(openSlotsOf)).intersect(moved);
+    if (marked.isEmpty) continue;
+    found = true;
+    const marker = new SlotMarker(cluster, topology, primary);
+    await marker.mark(marked, 'STABLE').finally(() => marker.close());
+  }
+  return found;
+}
+
+function setSlot(slot: number, ...mark: string[]): Command {
+  return ['CLUSTER', 'SETSLOT', slot, ...mark];
+}
+
+function firstError(replies: readonly Reply[]): string {
+  const error = replies.flat().find((reply) => reply instanceof Error);
+  return printable(
+    error instanceof ReplyError ? error.reply : (error?.message ?? 'no reason given'),
+  );
+}

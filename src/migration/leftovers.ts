@@ -1,0 +1,62 @@
+import type { Cluster } from '../connection/cluster.js';
+import { countKeysBySlot } from '../connection/key-counts.js';
+import { countKeysOutside } from '../connection/keys-outside.js';
+import { asText } from '../connection/replies.js';
+import { Pending, waitFor, type Patience } from '../connection/wait.js';
+import { count } from '../errors/wording.js';
+import { parseClusterNodes, type NodeLine } from '../topology/cluster-nodes.js';
+import { parseInfoFields } from '../topology/server-info.js';
+import { SlotSet } from '../topology/slots.js';
+import { nameOf, openSlotsOf, type ReachableNode } from '../topology/topology.js';
+
+/**
+ * Keys that a target holds in slots that are yet to come to it. An atomic job would delete them,
+ * and a key-by-key move would bring them back to life.
+ */
+export interface Leftovers {
+  readonly keys: number;
+  /** A clause, as in "10.0.0.1:7000 holds 3 keys in slots 7-9, which it does not own". */
+  readonly description: string;
+  /** The server is deleting what an atomic job left behind, so they may go by themselves. */
+  readonly trimming: boolean;
+}
+
+export async function findLeftovers(
+  cluster: Cluster,
+  target: ReachableNode,
+  slots: SlotSet,
+): Promise<Leftovers | undefined> {
+  const counts = await countKeysBySlot(cluster, target, slots);
+  const keys = [...counts.values()].reduce((a, b) => a + b, 0);
+  const describe = (amount: number, where: string): string =>
+    `${nameOf(target)} holds ${count(amount, 'key')} in slots ${where} it does not own`;
+  if (keys > 0) {
+    const description = describe(keys, `${SlotSet.of(counts.keys()).brief()}, which`);
+    return { keys, description, trimming: false };
+  }
+  // Redis 8.4 and later count nothing in such slots. Only the total gives their keys away.
+  const connection = cluster.connection(target.id);
+  const state = parseInfoFields(asText(await connection.call('CLUSTER', 'INFO')));
+  if (slots.isEmpty || !state.has('cluster_slot_migration_active_tasks')) return undefined;
+  const own = await ownLine(cluster, target.id);
+  const hidden = await countKeysOutside(connection, own.slots.plus(openSlotsOf(own)));
+  const busy = ['trim_running', 'tasks'].map((name) => `cluster_slot_migration_active_${name}`);
+  const trimming = busy.some((name) => Number(state.get(name)) > 0);
+  return hidden ? { keys: hidden, description: describe(hidden, 'that'), trimming } : undefined;
+}
+
+export async function awaitNoLeftovers(
+  target: ReachableNode,
+  slots: SlotSet,
+  context: Patience & { readonly cluster: Cluster },
+): Promise<void> {
+  await waitFor('the target to be clear', context, async () => {
+    const found = await findLeftovers(context.cluster, target, slots);
+    return !found || new Pending(found.description, { progress: { gone: -found.keys } });
+  });
+}
+
+/** What a node says of itself right now. */
+export async function ownLine(cluster: Cluster, id: string): Promise<NodeLine> {
+  return parseClusterNodes(asText(await cluster.connection(id).call('CLUSTER', 'NODES'))).myself;
+}

@@ -1,0 +1,44 @@
+import { throwIfStopped } from '../connection/wait.js';
+import type { Move } from '../topology/move.js';
+import type { Topology } from '../topology/topology.js';
+import type { MoveContext } from './context.js';
+import { Mover } from './mover.js';
+import { nextMoves } from './scheduler.js';
+
+/** Runs moves side by side as the scheduler allows. If one fails, the others stop safely first. */
+export async function runMoves(
+  moves: readonly Move[],
+  topology: Topology,
+  given: MoveContext,
+): Promise<void> {
+  const failed = new AbortController();
+  const context = { ...given, signal: AbortSignal.any([given.signal, failed.signal]) };
+  const slotCounts = new Map(topology.nodes.map(({ id, slots }) => [id, slots.size]));
+  const running = new Map<Move, Promise<void>>();
+  const errors: unknown[] = [];
+
+  async function run(move: Move): Promise<void> {
+    try {
+      await new Mover(move, topology, context).run();
+      slotCounts.set(move.from, (slotCounts.get(move.from) ?? 0) - move.slots.size);
+      slotCounts.set(move.to, (slotCounts.get(move.to) ?? 0) + move.slots.size);
+    } catch (error) {
+      errors.push(error);
+      failed.abort();
+    } finally {
+      running.delete(move);
+    }
+  }
+
+  let waiting = moves;
+  while (waiting.length > 0 && !context.signal.aborted) {
+    const { parallel } = context.options;
+    const next = nextMoves({ waiting, running: [...running.keys()], slotCounts, parallel });
+    waiting = next.waiting;
+    for (const move of next.start) running.set(move, run(move));
+    await Promise.race(running.values());
+  }
+  await Promise.all(running.values());
+  if (errors.length > 0) throw errors[0];
+  if (waiting.length > 0) throwIfStopped(given.signal);
+}

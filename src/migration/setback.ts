@@ -1,0 +1,23 @@
+import { ConnectionError, isTransient, ReplyError } from '../connection/node-errors.js';
+
+/** The cluster is not as a move assumed. The move reads both sides again and goes on. */
+export class Setback extends Error {}
+
+// Every other refusal comes from a failover, a restart, a pause or a slow replica, and passes.
+const LASTING =
+  /NOPERM|WRONGPASS|NOAUTH|invalid password|\bOOM\b|payload version|Bad data format|unknown (sub)?command|DB index/i;
+
+/** The reason to try again after this error, or undefined if trying again cannot help. */
+export function setbackIn(error: unknown): string | undefined {
+  const passes =
+    error instanceof Setback ||
+    (error instanceof ReplyError && !LASTING.test(error.reply)) ||
+    (error instanceof ConnectionError && (error.trouble === 'replaced' || isTransient(error)));
+  return passes ? error.message.replace(/\.$/, '') : undefined;
+}
+
+/** Like `Promise.all`, but nothing is still in flight when it rejects. */
+export async function allEnded<T>(work: readonly Promise<T>[]): Promise<T[]> {
+  await Promise.allSettled(work);
+  return Promise.all(work);
+}

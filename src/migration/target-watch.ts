@@ -1,0 +1,97 @@
+import type { NodeConnection } from '../connection/node-connection.js';
+import { asText } from '../connection/replies.js';
+import { Pending, waitFor } from '../connection/wait.js';
+import { failure, RctError } from '../errors/rct-error.js';
+import { count, formatBytes } from '../errors/wording.js';
+import { freeMemory, withMargin } from '../topology/memory.js';
+import { parseServerInfo, type ServerInfo } from '../topology/server-info.js';
+import { isInSync, nameOf, type ClusterNode } from '../topology/topology.js';
+import type { MoveContext } from './context.js';
+import { replicasOf, type Ends } from './ends.js';
+
+const LOOK_EVERY_MS = 50;
+
+/** Watches the receiving shard while keys arrive: its memory, and how far its replicas are behind. */
+export class TargetWatch {
+  private readonly replicas: Map<ClusterNode, NodeConnection>;
+  private info: ServerInfo;
+  private lookedAt = performance.now();
+
+  constructor(
+    private readonly ends: Ends,
+    private readonly context: MoveContext,
+  ) {
+    const { cluster } = context;
+    const impatient = { timeoutMs: cluster.options.connectTimeoutMs };
+    const following = replicasOf(ends.topology, ends.target).filter(isInSync);
+    this.replicas = new Map(following.map((n) => [n, cluster.connect(n.id, [], impatient)]));
+    this.info = ends.target.report.info;
+  }
+
+  /** Reads the target's state, and throws if it has evicted a key or lacks room for `bytes` more. */
+  async requireRoom(bytes: number): Promise<ServerInfo> {
+    const { target } = this.ends;
+    this.info = await infoOf(this.context.cluster.connection(target.id), 'default');
+    const evicted = this.info.evictedKeys - target.report.info.evictedKeys;
+    const free = freeMemory(this.info);
+    if (evicted <= 0 && (bytes === 0 || withMargin(bytes) <= free)) return this.info;
+    throw failure(
+      evicted > 0 ? 'target-evicting' : 'no-room',
+      evicted > 0
+        ? `${nameOf(target)} has evicted ${count(evicted, 'key')} since the move began, so the move was stopped.`
+        : `${nameOf(target)} has only ${formatBytes(Math.max(0, free))} free, so the move was stopped.`,
+      'Give that shard more memory (maxmemory), and then finish the move.',
+    );
+  }
+
+  /**
+   * Call it between bursts. If the target crashes, keys that its replicas lack are gone from both
+   * sides, so the move waits until they have all that the target had at the look before.
+   */
+  async keepPace(bytesAhead: number): Promise<void> {
+    if (performance.now() - this.lookedAt < LOOK_EVERY_MS) return;
+    await Promise.all([this.awaitReplicas(), this.requireRoom(bytesAhead)]);
+    this.lookedAt = performance.now();
+  }
+
+  /** Waits until the replicas have all that the target had when it was last read. */
+  async awaitReplicas(): Promise<void> {
+    const { replicationOffset } = this.info;
+    await Promise.all(
+      [...this.replicas].map(async ([replica, connection]) => {
+        try {
+          await this.catchUp(replica, connection, replicationOffset);
+        } catch (error) {
+          if (!(error instanceof RctError)) throw error;
+          // One that is down or stuck protects nothing, and must not hold the move for ever.
+          this.replicas.delete(replica);
+          connection.close();
+          this.context.warn(
+            `The replica ${nameOf(replica)} is not following. Going on without it.`,
+          );
+        }
+      }),
+    );
+  }
+
+  close(): void {
+    for (const connection of this.replicas.values()) connection.close();
+  }
+
+  private async catchUp(node: ClusterNode, link: NodeConnection, offset: number): Promise<void> {
+    const { cluster, onWaiting } = this.context;
+    const patience = { timeoutMs: cluster.options.connectTimeoutMs, onWaiting };
+    await waitFor('a replica', patience, async () => {
+      const { replicationOffset } = await infoOf(link, 'replication');
+      if (replicationOffset >= offset) return true;
+      const behind = formatBytes(offset - replicationOffset);
+      return new Pending(`${nameOf(node)} is ${behind} behind`, {
+        progress: { replicationOffset },
+      });
+    });
+  }
+}
+
+async function infoOf(connection: NodeConnection, section: string): Promise<ServerInfo> {
+  return parseServerInfo(asText(await connection.call('INFO', section)));
+}

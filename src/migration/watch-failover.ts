@@ -1,0 +1,33 @@
+import type { Cluster } from '../connection/cluster.js';
+import type { Ends } from './ends.js';
+
+const STALL_MS = 500;
+
+/**
+ * A frozen node neither answers nor closes its connections. While a move stalls, this looks for a
+ * replica that has taken over, and then cuts the old primary off, so that the move need not wait
+ * out its deadline. Gives the function that stops it.
+ */
+export function watchForFailover(
+  cluster: Cluster,
+  { source, target }: Ends,
+  lastProgress: () => number,
+): () => void {
+  let looking = false;
+  async function look(): Promise<void> {
+    const topology = await cluster.observe();
+    for (const { id } of [source, target]) {
+      const node = topology.byId.get(id);
+      if (!node?.absence || !node.failed || !node.slots.isEmpty) continue;
+      cluster.interrupt(id, 'has been failed over');
+    }
+  }
+  const timer = setInterval(() => {
+    if (looking || performance.now() - lastProgress() < STALL_MS) return;
+    looking = true;
+    void look()
+      .catch(() => undefined)
+      .finally(() => (looking = false));
+  }, STALL_MS);
+  return () => clearInterval(timer);
+}

@@ -1,0 +1,66 @@
+import { refusal, type RctError } from '../../errors/rct-error.js';
+import { shellWord } from '../../errors/wording.js';
+import { describeDisagreement, disagreements } from '../../topology/agreement.js';
+import type { Move } from '../../topology/move.js';
+import { SlotSet } from '../../topology/slots.js';
+import {
+  activeJobs,
+  entryAddress,
+  isInSync,
+  nameOf,
+  nameOfId,
+  nodeById,
+  openSlotsOf,
+  shardOf,
+  uncoveredSlots,
+} from '../../topology/topology.js';
+import { requireReachable, type PreflightContext } from './step.js';
+
+/** Refuses over what is wrong with the cluster, where it matters to these moves and only there. */
+export function requireHealthFor(moves: readonly Move[], context: PreflightContext): void {
+  const { observed, topology, warn } = context;
+  const ids = new Set(moves.flatMap(({ from, to }) => [from, to]));
+  const moving = SlotSet.union(moves.map(({ slots }) => slots));
+  const refuse = (code: string, message: string, command = 'fix'): RctError =>
+    refusal(code, message, `Mend that first: rct ${command} ${shellWord(entryAddress(observed))}`);
+  // Steps before this one may mend the cluster, and settle before this one runs.
+  const isFirstStep = topology === observed;
+  const staysDown =
+    !uncoveredSlots(topology).isEmpty || topology.nodes.some((n) => !n.report && !n.slots.isEmpty);
+
+  for (const id of ids) {
+    const { report } = requireReachable(observed, id);
+    const node = nodeById(topology, id);
+    if (!report.clusterOk && (isFirstStep || staysDown)) {
+      throw refuse('cluster-down', `${nameOf(node)} reports that the cluster is down.`, 'check');
+    }
+    const strayMarks = openSlotsOf(node).minus(moving);
+    if (!strayMarks.isEmpty) {
+      throw refuse('open-slot', `${nameOf(node)} has slots ${strayMarks.brief()} open.`);
+    }
+  }
+  if (isFirstStep) {
+    const job = activeJobs(observed).find(
+      ({ from, to, slots }) =>
+        (ids.has(from) || ids.has(to)) &&
+        !moves.some((move) => move.to === to && !move.slots.intersect(slots).isEmpty),
+    );
+    if (job) {
+      const ends = `from ${nameOfId(observed, job.from)} to ${nameOfId(observed, job.to)}`;
+      throw refuse('migration-running', `The servers are moving ${job.slots.brief()} ${ends}.`);
+    }
+    const differing = disagreements(observed).find(
+      ({ viewer, subject, slots }) =>
+        !viewer.failed &&
+        !slots.isEmpty &&
+        (ids.has(subject.id) || !slots.intersect(moving).isEmpty),
+    );
+    if (differing) throw refuse('views-disagree', `${describeDisagreement(differing)}.`);
+  }
+  for (const id of new Set(moves.map(({ to }) => to))) {
+    const target = nodeById(observed, id);
+    const replicas = target.role === 'primary' ? (shardOf(observed, target)?.replicas ?? []) : [];
+    if (replicas.length === 0 || replicas.some(isInSync)) continue;
+    warn(`${nameOf(target)} has no replica in sync, so keys moved there have one copy for now.`);
+  }
+}
