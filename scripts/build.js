@@ -4,6 +4,7 @@ import { createHash } from 'node:crypto';
 import { existsSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { build } from 'esbuild';
 import { ROOT } from './dependencies.js';
+import { leaveOutOfOclif, quickenIoredis } from './start-up-plugins.js';
 
 const STAMP = 'dist/.stamp';
 
@@ -38,29 +39,8 @@ function bundleCli() {
     minifySyntax: true,
     // oclif would use it to run commands from their source.
     external: ['typescript'],
-    plugins: [leaveOutOfOclif(/^(ejs|minimatch|tinyglobby|lilconfig)$/)],
+    plugins: [leaveOutOfOclif(), quickenIoredis()],
   });
-}
-
-/**
- * oclif loads these at every start, for features that rct does not use: templates in help, the
- * search for commands, plugins and rc files. Any use of one fails loudly.
- */
-function leaveOutOfOclif(filter) {
-  const namespace = 'left-out';
-  return {
-    name: namespace,
-    setup(bundler) {
-      bundler.onResolve({ filter }, ({ path, importer }) =>
-        importer.includes('@oclif') ? { path, namespace } : undefined,
-      );
-      bundler.onLoad({ filter, namespace }, ({ path }) => ({
-        contents: `module.exports = new Proxy({}, { get(_, name) {
-          if (name !== '__esModule') throw new Error('${path} is left out of the bundle');
-        } });`,
-      }));
-    },
-  };
 }
 
 /** One file that shares nothing with the CLI, and stays readable in a stack trace. */

@@ -21,6 +21,7 @@ export function installDependencies() {
     '--location=project',
     '--dry-run=false',
     `--prefix=${ROOT}`,
+    '--prefer-offline',
     '--no-audit',
     '--no-fund',
   ];

@@ -1,0 +1,50 @@
+#!/usr/bin/env bash
+# Runs test/matrix/ on each server, or on those named. `default` is the one that `npm test` uses.
+# A build that cannot be downloaded is skipped. One that is there and fails, fails the run.
+set -uo pipefail
+cd "$(dirname "$0")/.." || exit 1
+
+names=("$@")
+((${#names[@]} > 0)) || names=(default redis-6 redis-8 redis-newest valkey-8 valkey-9)
+UNAVAILABLE=3
+
+server_named() {
+  if [[ $1 == default ]]; then
+    node --import=tsx/esm scripts/server.ts --print
+  else
+    bash scripts/get-server.sh "$1"
+  fi
+}
+
+version_of() {
+  "$1" --version | cut -d ' ' -f 1-3 | sed 's/ server v=/ /'
+}
+
+# Cross-version tests get this as their second server, and skip themselves without it.
+redis7=$(server_named redis-7) || redis7=
+results=()
+status=0
+
+for name in "${names[@]}"; do
+  server=$(server_named "$name")
+  case $? in
+    0) ;;
+    "$UNAVAILABLE") results+=("skipped  $name: it could not be downloaded") && continue ;;
+    *) results+=("FAILED   $name: it could not be set up") && status=1 && continue ;;
+  esac
+  version=$(version_of "$server")
+  other=(-u RCT_OTHER_SERVER)
+  if [[ -n $redis7 && $(version_of "$redis7") != "$version" ]]; then
+    other=("RCT_OTHER_SERVER=$redis7")
+  fi
+  printf '\n-- %s: %s\n' "$name" "$version"
+  if env "${other[@]}" "RCT_SERVER=$server" npx mocha --parallel --jobs 4 test/matrix; then
+    results+=("passed   $name: $version")
+  else
+    results+=("FAILED   $name: $version")
+    status=1
+  fi
+done
+
+printf '%s\n' "${results[@]}"
+exit "$status"
