@@ -38,6 +38,16 @@ const QUESTIONS = new Set(
   ).split(', '),
 );
 
+// These act on one server as the admin commands do, without being flagged so.
+const ON_ONE_SERVER = new Set([
+  'SWAPDB',
+  'SFLUSH',
+  'TRIMSLOTS',
+  'CLUSTER FLUSHSLOT',
+  'SCRIPT KILL',
+  'FUNCTION KILL',
+]);
+
 const WAIT_AT_END = new Set('BLPOP BRPOP BRPOPLPUSH BLMOVE BZPOPMIN BZPOPMAX'.split(' '));
 const WAIT_AT_START = new Set(['BLMPOP', 'BZMPOP']);
 
@@ -48,7 +58,7 @@ export function refuseUnroutable(command: Command, info: CommandInfo | undefined
   if (remedy !== undefined) {
     throw unsupported(`${name} belongs to one connection, and rct shares its connections.`, remedy);
   }
-  if (info?.flags.has('admin') && !QUESTIONS.has(name)) {
+  if (ON_ONE_SERVER.has(name) || (info?.flags.has('admin') && !QUESTIONS.has(name))) {
     throw unsupported(
       `${name} is about one server, and would reach only one node of the cluster.`,
       'Use redis-cli on that node, or send it to every node: rct call ADDRESS -- COMMAND',

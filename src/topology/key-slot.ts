@@ -12,8 +12,8 @@ const CRC_TABLE = Uint16Array.from({ length: 256 }, (_, byte) => {
 
 /** The slot of a key. A string stands for its UTF-8 bytes. */
 export function keySlot(key: string | Uint8Array): number {
-  const bytes = typeof key === 'string' ? Buffer.from(key) : key;
-  return slotOfBytes(hashTag(bytes) ?? bytes);
+  if (typeof key === 'string') return slotOfAscii(key) ?? keySlot(Buffer.from(key));
+  return slotOfBytes(hashTag(key) ?? key);
 }
 
 /** What stands between the first `{` and the next `}`, unless that is nothing. */
@@ -26,6 +26,25 @@ export function hashTag(key: Uint8Array): Uint8Array | undefined {
 /** The slot of exactly these bytes, whatever braces they hold. */
 export function slotOfBytes(bytes: Uint8Array): number {
   let crc = 0;
-  for (const byte of bytes) crc = ((crc << 8) & 0xffff) ^ (CRC_TABLE[(crc >> 8) ^ byte] ?? 0);
+  for (const byte of bytes) crc = withByte(crc, byte);
   return crc % SLOT_COUNT;
+}
+
+// Most keys are ASCII, and encoding one would cost more than hashing it.
+function slotOfAscii(key: string): number | undefined {
+  const open = key.indexOf('{');
+  const close = open < 0 ? -1 : key.indexOf('}', open);
+  const tagged = close > open + 1;
+  const end = tagged ? close : key.length;
+  let crc = 0;
+  for (let index = tagged ? open + 1 : 0; index < end; index++) {
+    const code = key.charCodeAt(index);
+    if (code > 0x7f) return undefined;
+    crc = withByte(crc, code);
+  }
+  return crc % SLOT_COUNT;
+}
+
+function withByte(crc: number, byte: number): number {
+  return ((crc << 8) & 0xffff) ^ (CRC_TABLE[(crc >> 8) ^ byte] ?? 0);
 }

@@ -1,0 +1,43 @@
+import * as Flags from '@oclif/core/flags';
+import { bytesOfArgument, escapesFlag } from '../src/cli/byte-arguments.js';
+import { connectionFlags } from '../src/cli/connection-flags.js';
+import { requiredArg } from '../src/cli/flags.js';
+import { policyFlag, policyOf } from '../src/cli/policy-flag.js';
+import { RctCommand } from '../src/cli/rct-command.js';
+import { keyslotRow, renderKeyslots, type KeyslotRow } from '../src/cli/render/keyslot.js';
+import { placeKey, withOwners } from '../src/operations/keyslot.js';
+
+export default class Keyslot extends RctCommand {
+  static override summary = 'Show the slot of each key';
+  static override description =
+    'Hashes the keys as Redis Cluster does, with no connection. With --cluster it also names the primary that serves each. With --policy it shows the rule, tag and slot of a Redis Enterprise hashing policy beside the standard slot.';
+  static override usage = 'keyslot KEY... [FLAGS]';
+  static override examples = [
+    "rct keyslot foo '{user:1}:name'",
+    'rct keyslot foo --cluster 127.0.0.1:7000',
+    'rct keyslot user:42:name cart:42 --policy policy.txt',
+  ];
+  static override strict = false;
+  static override args = {
+    key: requiredArg('One or more keys; after -- if one begins with a dash'),
+  };
+  static override flags = {
+    cluster: Flags.string({ helpValue: 'ADDRESS', summary: 'Also name the owner in this cluster' }),
+    ...policyFlag,
+    ...escapesFlag,
+    ...connectionFlags,
+  };
+
+  async run(): Promise<KeyslotRow[]> {
+    const { argv, flags } = await this.parse(Keyslot);
+    const policy = await policyOf(flags.policy);
+    let places = argv.map((key) => placeKey(bytesOfArgument(String(key), flags.escapes), policy));
+    if (flags.cluster !== undefined) {
+      const { withSession } = await import('../src/cli/session.js');
+      const topology = await withSession(flags.cluster, flags, ({ cluster }) => cluster.observe());
+      places = withOwners(places, topology);
+    }
+    this.print(renderKeyslots(places));
+    return places.map(keyslotRow);
+  }
+}

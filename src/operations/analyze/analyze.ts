@@ -1,0 +1,94 @@
+import pMap from 'p-map';
+import { absenceError } from '../../connection/report.js';
+import type { HashingPolicy } from '../../formats/hashing-policy.js';
+import { readSlotLoad } from '../../keyspace/slot-load.js';
+import {
+  isReachable,
+  nameOf,
+  primariesOf,
+  type ReachableNode,
+  type Topology,
+} from '../../topology/topology.js';
+import type { Session } from '../session.js';
+import { distributionOf, type Distribution, type ShardReading } from './distribution.js';
+import { Leaders, type LargeKey } from './leaders.js';
+import { auditPolicy } from './policy-audit.js';
+import type { PolicyAudit } from './policy-groups.js';
+
+const SHARDS_AT_ONCE = 8;
+
+export interface AnalyzeOptions {
+  /** The length of each list. */
+  readonly top: number;
+  /** Keys to measure on each shard. */
+  readonly sampleSize: number;
+  readonly policy?: HashingPolicy;
+}
+
+export interface Analysis extends Distribution {
+  readonly policy?: PolicyAudit;
+}
+
+/** Finds where the data is. It changes nothing. */
+export async function analyzeCluster(session: Session, options: AnalyzeOptions): Promise<Analysis> {
+  const { top, sampleSize, policy } = options;
+  const primaries = primariesToRead(await session.cluster.observe());
+  session.emit({ type: 'task', title: 'Measuring keys' });
+  const total = primaries.reduce(
+    (sum, node) => sum + Math.min(node.report.info.keys, sampleSize),
+    0,
+  );
+  let done = 0;
+  const onMeasured = (): void => {
+    if (++done % 1000 === 0)
+      session.emit({ type: 'progress', done: Math.min(done, total), total, unit: 'key' });
+  };
+  const readings = await pMap(primaries, (node) => readShard(session, node, options, onMeasured), {
+    concurrency: SHARDS_AT_ONCE,
+  });
+  return {
+    ...distributionOf(readings, top),
+    ...(policy && { policy: await auditPolicy(session, primaries, policy, top) }),
+  };
+}
+
+// Totals that lacked a shard would mislead.
+function primariesToRead(topology: Topology): ReachableNode[] {
+  const primaries = primariesOf(topology);
+  for (const node of primaries) {
+    if (node.absence && !node.slots.isEmpty) throw absenceError(nameOf(node), node.absence);
+  }
+  return primaries.filter(isReachable);
+}
+
+async function readShard(
+  { cluster, signal }: Session,
+  node: ReachableNode,
+  { top, sampleSize }: AnalyzeOptions,
+  onMeasured: () => void,
+): Promise<ShardReading> {
+  const leaders = new Leaders(top);
+  const load = await readSlotLoad(cluster, node, {
+    sampleSize,
+    signal,
+    onSample(sample) {
+      leaders.add(sample);
+      onMeasured();
+    },
+  });
+  const largestKeys = await Promise.all(
+    leaders.largestKeys().map(async ({ key, database, slot, bytes }): Promise<LargeKey> => {
+      const [type] = await cluster.connection(node.id, database).pipeline([['TYPE', key]]);
+      const known = Buffer.isBuffer(type) ? type.toString() : 'unknown';
+      return { key, database, slot, type: known, memoryBytes: bytes };
+    }),
+  );
+  return {
+    primary: nameOf(node),
+    slotCount: node.slots.size,
+    usedMemoryBytes: node.report.info.usedMemory,
+    load,
+    largestKeys,
+    hashTags: leaders.hashTags(),
+  };
+}
