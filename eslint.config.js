@@ -17,6 +17,7 @@ const layers = {
   keyspace: ['files', 'topology', 'connection', 'routing'],
 };
 layers.operations = Object.keys(layers);
+layers.library = ['topology', 'connection', 'routing', 'operations'];
 layers.cli = Object.keys(layers);
 layers.compat = Object.keys(layers);
 

@@ -18,6 +18,10 @@ export default class Reshard extends RctCommand {
   static override summary = 'Move slots, with their keys, to a primary';
   static override description =
     'Give either a count and its sources, or ranges. With --range, running it again finishes a run that was cut short; with --slots, it moves that many more. On a terminal, missing flags are asked for.';
+  static override usage = [
+    'reshard [ADDRESS] --to NODE --slots COUNT --from NODE[,NODE...]|all',
+    'reshard [ADDRESS] --to NODE --range 0-99,512',
+  ];
   static override examples = [
     'rct reshard 127.0.0.1:7000 --to 127.0.0.1:7002 --slots 1000 --from all',
     'rct reshard 127.0.0.1:7000 --to 3f9a1c2e --range 0-99,512 --yes',

@@ -1,6 +1,6 @@
 import { RctError, required } from '../errors/rct-error.js';
 import { formatAddress, parseEndpoint, type Address } from '../topology/address.js';
-import { assembleTopology, mapAddress } from '../topology/assemble.js';
+import { assembleTopology } from '../topology/assemble.js';
 import type { NodeLine } from '../topology/cluster-nodes.js';
 import { findNode, looksLikeId, matchNode } from '../topology/find-node.js';
 import type { ClusterNode, NodeReport, Topology } from '../topology/topology.js';
@@ -9,6 +9,7 @@ import type { ConnectionOptions } from './options.js';
 import { Prober, routeKey } from './prober.js';
 import type { Command } from './replies.js';
 import { absenceError, isReport, type Sighting } from './report.js';
+import { routeFor } from './route-for.js';
 import type { Route } from './socket-options.js';
 import { survey } from './survey.js';
 
@@ -131,15 +132,8 @@ export class Cluster {
     return sighting;
   }
 
-  private routeFor({ host, port }: Address, hostname?: string): Route {
-    const rules = this.options.map ?? [];
-    const mapped =
-      mapAddress({ host, port }, rules) ??
-      (hostname === undefined ? undefined : mapAddress({ host: hostname, port }, rules));
-    return {
-      address: mapped ?? { host: host || (hostname ?? ''), port },
-      certificateName: hostname ?? (mapped && host),
-    };
+  private routeFor(address: Address, hostname?: string): Route {
+    return routeFor(address, hostname, this.options.map);
   }
 
   /** The first seed that answers. All are dialled at once, so silent ones share one deadline. */

@@ -16,7 +16,7 @@ import {
   type ClusterNode,
   type Topology,
 } from '../../topology/topology.js';
-import { syncProgress } from '../settle.js';
+import { syncProgress } from '../../topology/sync-progress.js';
 import { checkLink, checkOpenSlots } from './failover-checks.js';
 import { reachableNow, requireReachable, type StepContext, type StepRunner } from './step.js';
 

@@ -12,7 +12,7 @@ import {
   type ClusterNode,
   type Topology,
 } from '../../topology/topology.js';
-import { syncProgress } from '../settle.js';
+import { syncProgress } from '../../topology/sync-progress.js';
 import {
   commandWithout,
   mayReturn,
