@@ -1,5 +1,5 @@
 import * as Flags from '@oclif/core/flags';
-import { commandOfWords, escapesFlag } from '../src/cli/byte-arguments.js';
+import { argumentsOf, commandOfWords, escapesFlag } from '../src/cli/byte-arguments.js';
 import { confirmIfDestructive } from '../src/cli/call.js';
 import { connectionFlags } from '../src/cli/connection-flags.js';
 import { yesFlag } from '../src/cli/consent.js';
@@ -35,8 +35,12 @@ export default class Exec extends RctCommand {
   };
 
   async run(): Promise<{ reply: JsonReply }> {
-    const { args, argv, flags } = await this.parse(Exec);
-    const command = commandOfWords(argv.slice(1), 'rct exec ADDRESS -- GET key', flags.escapes);
+    const { args, raw, flags } = await this.parse(Exec);
+    const command = commandOfWords(
+      argumentsOf(raw).slice(1),
+      'rct exec ADDRESS -- GET key',
+      flags.escapes,
+    );
     const answer = await withSession(args.address, flags, (session, reporter) =>
       execCommand(session, {
         command,

@@ -1,5 +1,5 @@
 import * as Flags from '@oclif/core/flags';
-import { bytesOfArgument, escapesFlag } from '../src/cli/byte-arguments.js';
+import { argumentsOf, bytesOfArgument, escapesFlag } from '../src/cli/byte-arguments.js';
 import { connectionFlags } from '../src/cli/connection-flags.js';
 import { requiredArg } from '../src/cli/flags.js';
 import { policyFlag, policyOf } from '../src/cli/policy-flag.js';
@@ -29,9 +29,11 @@ export default class Keyslot extends RctCommand {
   };
 
   async run(): Promise<KeyslotRow[]> {
-    const { argv, flags } = await this.parse(Keyslot);
+    const { raw, flags } = await this.parse(Keyslot);
     const policy = await policyOf(flags.policy);
-    let places = argv.map((key) => placeKey(bytesOfArgument(String(key), flags.escapes), policy));
+    let places = argumentsOf(raw).map((key) =>
+      placeKey(bytesOfArgument(key, flags.escapes), policy),
+    );
     if (flags.cluster !== undefined) {
       const { withSession } = await import('../src/cli/session.js');
       const topology = await withSession(flags.cluster, flags, ({ cluster }) => cluster.observe());

@@ -39,11 +39,10 @@ export function bytesOfArgument(text: string, escapes = false): Buffer {
 
 /** The words after ADDRESS as a command. `example` shows a whole command line. */
 export function commandOfWords(
-  words: readonly unknown[],
+  [name, ...rest]: readonly string[],
   example: string,
   escapes = false,
 ): Command {
-  const [name, ...rest] = words.map(String);
   if (name && !/\s/.test(name))
     return [name, ...rest.map((word) => bytesOfArgument(word, escapes))];
   throw usageError(
@@ -51,4 +50,9 @@ export function commandOfWords(
     name ? 'The command and its arguments must be separate words.' : 'No command was given.',
     `Put it after the address, unquoted: ${example}`,
   );
+}
+
+/** The arguments as typed. oclif's `argv` will not do: it moves equal words next to each other. */
+export function argumentsOf(raw: readonly { type: string; input: string }[]): string[] {
+  return raw.filter(({ type }) => type === 'arg').map(({ input }) => input);
 }
