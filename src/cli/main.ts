@@ -9,6 +9,11 @@ export async function main(argv: readonly string[]): Promise<void> {
   // A reader that has left, such as `head`, must not stop an operation halfway.
   for (const stream of [process.stdout, process.stderr]) stream.on('error', () => undefined);
   const options = argv.includes('--') ? argv.slice(0, argv.indexOf('--')) : argv;
+  // `rct keyslot` has a --cluster too, but redis-cli's command lines start with an option.
+  if (argv[0]?.startsWith('-') && options.includes('--cluster')) {
+    process.exitCode = await (await import('../compat/main.js')).runCompatible(argv);
+    return;
+  }
   const names = commandNames();
   const name = names.find((known) => known.split(' ').every((word, i) => argv[i] === word));
   const isGroup = argv.length === 1 && names.some((known) => known.startsWith(`${argv.join()} `));
@@ -20,8 +25,16 @@ export async function main(argv: readonly string[]): Promise<void> {
     else if (name === undefined) throw (await import('./suggest.js')).unknownCommand(argv, names);
     else await run(name, argv.slice(name.split(' ').length));
   } catch (error) {
-    process.exitCode = reportFailure(error, options.includes('--json'), name);
+    process.exitCode = reportFailure(error, asksForJson(options), name);
   }
+}
+
+function asksForJson(options: readonly string[]): boolean {
+  return options.some(
+    (word, index) =>
+      ['--json', '--format=json'].includes(word) ||
+      (word === '--format' && options[index + 1] === 'json'),
+  );
 }
 
 async function run(name: string, argv: string[]): Promise<void> {

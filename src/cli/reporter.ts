@@ -19,18 +19,18 @@ export async function chooseReporter(verbose = false): Promise<Reporter> {
   return (await import('./live-reporter.js')).liveReporter();
 }
 
-function plainReporter(): Reporter {
+export function plainReporter(write = printAside): Reporter {
   let [taskStarted, lastLine] = [performance.now(), performance.now()];
   return {
     emit(event) {
       const now = performance.now();
       if (event.type === 'task') {
         [taskStarted, lastLine] = [now, now];
-        printAside(`${event.title}...`);
-      } else if (event.type !== 'progress' && event.type !== 'waiting') printAside(remark(event));
+        write(`${event.title}...`);
+      } else if (event.type !== 'progress' && event.type !== 'waiting') write(remark(event));
       else if (now - lastLine >= PLAIN_INTERVAL_MS) {
         lastLine = now;
-        printAside(`  ${statusLine(event, now - taskStarted)}`);
+        write(`  ${statusLine(event, now - taskStarted)}`);
       }
     },
     finish: () => Promise.resolve(),

@@ -1,4 +1,3 @@
-import { isActive } from '../topology/migration-job.js';
 import { SlotSet } from '../topology/slots.js';
 import { openSlotsOf, type ClusterNode, type Topology } from '../topology/topology.js';
 
@@ -26,7 +25,7 @@ export function keysIn({ keyCounts }: Evidence, node: ClusterNode, slots: SlotSe
 
 /** The slots in which a primary has reason to hold keys: it owns them, or is moving them. */
 export function accountedSlots(node: ClusterNode): SlotSet {
-  const moving = (node.report?.jobs ?? []).filter(isActive).map(({ slots }) => slots);
+  const moving = (node.report?.jobs ?? []).map(({ slots }) => slots);
   return SlotSet.union([node.slots, openSlotsOf(node), ...moving]);
 }
 

@@ -3,6 +3,7 @@ import { diagnose } from '../diagnosis/diagnose.js';
 import { accountedSlots, type Evidence } from '../diagnosis/evidence.js';
 import type { Finding } from '../diagnosis/finding.js';
 import { outagesOf, type Outage } from '../diagnosis/outages.js';
+import { strandedKeys } from '../diagnosis/rules/stranded-keys.js';
 import { RctError } from '../errors/rct-error.js';
 import { SlotSet } from '../topology/slots.js';
 import { summarizeShards, type ShardSummary } from '../topology/summary.js';
@@ -57,12 +58,12 @@ export async function checkCluster(
 /** One look at a cluster. */
 export async function examine({
   cluster,
-}: Session): Promise<{ topology: Topology; findings: Finding[] }> {
-  const evidence = await gatherEvidence(cluster, await cluster.observe());
-  const { topology } = evidence;
-  const findings = diagnose(evidence);
-  if (!findings.some(({ code }) => code === 'stranded-keys')) return { topology, findings };
-  return { topology, findings: diagnose(withoutArrivals(evidence, await cluster.observe())) };
+}: Session): Promise<{ topology: Topology; evidence: Evidence; findings: Finding[] }> {
+  const topology = await cluster.observe();
+  const counted = await gatherEvidence(cluster, topology);
+  const isSuspect = strandedKeys(counted).length > 0;
+  const evidence = isSuspect ? withoutArrivals(counted, await cluster.observe()) : counted;
+  return { topology, evidence, findings: diagnose(evidence) };
 }
 
 /** Keys are counted after the snapshot, so those of a move that began between look stranded. */

@@ -1,4 +1,4 @@
-import { isIPv4, isIPv6 } from 'node:net';
+import { isIP, isIPv4 } from 'node:net';
 import { usageError, type RctError } from '../errors/rct-error.js';
 import { quoteInput } from '../errors/wording.js';
 
@@ -102,6 +102,11 @@ export function isHost(host: string): boolean {
 export function canonicalHost(host: string): string {
   if (!isIPv6(host) || host.includes('%') || host.includes('.')) return host.toLowerCase();
   return new URL(`http://[${host}]`).hostname.slice(1, -1);
+}
+
+// Node compiles a large pattern for IPv6 when it is first asked, which would slow every start.
+function isIPv6(text: string): boolean {
+  return text.indexOf(':') !== text.lastIndexOf(':') && isIP(text) === 6;
 }
 
 function splitHostAndPort(text: string): [host: string, port?: string] {

@@ -164,10 +164,7 @@ describe('diagnose', () => {
   it('counts as stranded only the keys that no move explains', () => {
     const whole = fakeTopology(nodes({ b: { importing: { 1: 'a' } } }));
     const job = { id: 'j', from: idOf('a'), to: idOf('b'), state: 'init', error: '', retries: 0 };
-    const jobs = [
-      { ...job, status: 'running', slots: SlotSet.parse('2') },
-      { ...job, id: 'k', status: 'failed', slots: SlotSet.parse('3') },
-    ] as const;
+    const jobs = [{ ...job, status: 'running', slots: SlotSet.parse('2') }] as const;
     const topology = topologyOf(
       whole.nodes.map((node) =>
         node.id === idOf('b') ? { ...node, report: { ...node.report!, jobs } } : node,

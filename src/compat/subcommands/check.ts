@@ -1,0 +1,58 @@
+import { print } from '../../cli/output.js';
+import type { Evidence } from '../../diagnosis/evidence.js';
+import type { FindingCode } from '../../diagnosis/finding.js';
+import { contestedSlots } from '../../diagnosis/ownership.js';
+import { examine } from '../../operations/check.js';
+import { SlotSet } from '../../topology/slots.js';
+import { connected, soleAddress, type Invocation } from '../invocation.js';
+import { printCheck, printInfo } from '../report.js';
+import { Roster } from '../roster.js';
+
+/** What redis-cli's own lines report already. */
+const ALREADY_SHOWN: readonly FindingCode[] = ['uncovered-slots', 'open-slot', 'views-disagree'];
+
+export function info(invocation: Invocation): Promise<boolean> {
+  return connected(invocation, soleAddress(invocation), async ({ cluster }) => {
+    printInfo(new Roster(await cluster.observe()));
+    return true;
+  });
+}
+
+/** rct's further errors are shown, but only redis-cli's decide the exit code. */
+export function check(invocation: Invocation): Promise<boolean> {
+  return connected(invocation, soleAddress(invocation), async (session) => {
+    const { evidence, findings } = await examine(session);
+    const roster = new Roster(evidence.topology);
+    printInfo(roster);
+    for (const { severity, code, message, remedy } of findings) {
+      if (severity === 'error' && !ALREADY_SHOWN.includes(code)) print(`*** ${message} ${remedy}`);
+    }
+    const passed = printCheck(roster);
+    if (!invocation.switches.has('--cluster-search-multiple-owners')) return passed;
+    return printOwners(roster, evidence) && passed;
+  });
+}
+
+/** To redis-cli, an owner is a primary that claims a slot or holds keys in it. */
+function printOwners(roster: Roster, evidence: Evidence): boolean {
+  const { keyCounts, hiddenKeys, uncounted } = evidence;
+  const held = roster.primaries.map(({ id }) => SlotSet.of(keyCounts?.get(id)?.keys() ?? []));
+  const shared = [...SlotSet.union([contestedSlots(roster.topology), ...held])].flatMap((slot) => {
+    const owners = roster.primaries.filter(
+      ({ id, slots }) => slots.has(slot) || keyCounts?.get(id)?.has(slot),
+    );
+    if (owners.length < 2) return [];
+    const names = owners.map((node) => `    ${roster.name(node)}`);
+    return [`[WARNING] Slot ${slot} has ${owners.length} owners:`, ...names];
+  });
+  const unknown = roster.primaries.flatMap((node) => {
+    const reason = hiddenKeys?.has(node.id)
+      ? 'It holds keys in slots that it does not own.'
+      : uncounted?.get(node.id);
+    return reason === undefined ? [] : [`[WARNING] Node ${roster.name(node)}: ${reason}`];
+  });
+  const lines = [...shared, ...unknown];
+  print('>>> Check for multiple slot owners...');
+  print(lines.length > 0 ? lines.join('\n') : '[OK] No multiple owners found.');
+  return lines.length === 0;
+}
