@@ -18,6 +18,7 @@ export default class Create extends RctCommand {
     'rct create 10.0.0.{1,2,3}:{7000,7001} --replicas 1',
     'rct create --nodes nodes.txt --replicas 2 --dry-run',
   ];
+  static override usage = ['create ADDRESS... [FLAGS]', 'create --nodes FILE [FLAGS]'];
   static override strict = false;
   static override args = { address: optionalArg('The nodes, each as host:port or a URL') };
   static override flags = {

@@ -27,7 +27,8 @@ describe('del-node', () => {
     let cluster: TestCluster;
     let flags: string[];
     before(async () => {
-      ({ cluster, flags } = await startClusterFor('del-node', { shards: 2, replicas: 3 }));
+      const config = ({ host }: { host: string }) => ({ 'replica-announce-ip': host });
+      ({ cluster, flags } = await startClusterFor('del-node', { shards: 2, replicas: 3, config }));
       await fill(cluster, 20);
     });
 

@@ -1,5 +1,5 @@
 import { GossipNudger } from '../../connection/gossip.js';
-import { isTransient } from '../../connection/node-errors.js';
+import { isTransient, ReplyError } from '../../connection/node-errors.js';
 import { PROBES, requirePermissions } from '../../connection/permissions.js';
 import { Pending, throwIfStopped, waitFor } from '../../connection/wait.js';
 import { failure } from '../../errors/rct-error.js';
@@ -95,26 +95,34 @@ class Attempts {
     const obstacle = obstacleTo(topology, node, mode);
     if (obstacle) throw obstacle;
     const unready = this.untilCaughtUp(node, topology) ?? this.untilVotersKnow(node, topology);
-    if (!unready) await this.ask(node);
-    return unready ?? waiting;
+    return unready ?? (await this.ask(node)) ?? waiting;
   }
 
-  private async ask(node: ClusterNode): Promise<void> {
+  /** Gives the reason if the node turns the request down for now. */
+  private async ask(node: ClusterNode): Promise<Pending | undefined> {
     const { cluster, emit, signal } = this.context;
     const { mode } = this.step;
     throwIfStopped(signal);
-    if (this.askedAt.length > 0) {
-      emit({ type: 'note', message: `${nameOf(node)} was not elected in time. Asking again.` });
-    }
-    this.askedAt.push(performance.now());
+    const now = performance.now();
     const option = mode === 'coordinated' ? [] : [mode.toUpperCase()];
     try {
       await cluster.connection(node.id).call('CLUSTER', 'FAILOVER', ...option);
     } catch (error) {
-      // The next look at the cluster shows whether it arrived, or had become needless.
-      const isOvertaken = error instanceof Error && error.message.includes('You should send');
-      if (!isOvertaken && !isTransient(error)) throw error;
+      // It has been elected meanwhile, or its bus link to the primary is being set up again.
+      if (error instanceof ReplyError && /You should send|is down or failed/.test(error.reply)) {
+        return new Pending(`${nameOf(node)} has no cluster bus link to its primary`);
+      }
+      // The request may have arrived, so it counts as an attempt.
+      if (!isTransient(error)) throw error;
     }
+    if (this.askedAt.length > 0) {
+      emit({
+        type: 'note',
+        message: `${nameOf(node)} was not elected in time, and was asked again.`,
+      });
+    }
+    this.askedAt.push(now);
+    return undefined;
   }
 
   /** The primary holds its clients' writes until the replica has caught up, so that must be soon. */

@@ -30,7 +30,9 @@ async function attach(id: string, primaryId: string, context: StepContext): Prom
     try {
       return await context.cluster.connection(id).call('CLUSTER', 'REPLICATE', primaryId);
     } catch (error) {
-      const isEarly = error instanceof ReplyError && error.reply.startsWith('ERR Unknown node');
+      // It may not know the primary yet, or may still be dropping the keys of an atomic migration.
+      const passing = /^ERR (Unknown node|To set a \w+ the node must be empty)/;
+      const isEarly = error instanceof ReplyError && passing.test(error.reply);
       if (isEarly || isTransient(error)) return new Pending(error.message.replace(/\.$/, ''));
       throw error;
     }

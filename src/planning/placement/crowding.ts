@@ -75,18 +75,13 @@ export function cheapest<T>(
   return best?.item;
 }
 
-/** Groups in the order in which their keys first occur. */
-export function groupBy<T>(items: readonly T[], keyOf: (item: T) => string): Map<string, T[]> {
-  const groups = new Map<string, T[]>();
-  for (const item of items) {
-    const group = groups.get(keyOf(item));
-    if (group) group.push(item);
-    else groups.set(keyOf(item), [item]);
-  }
-  return groups;
+/** Equal for nodes that placement cannot tell apart. */
+export function placeKey(node: Placed): string {
+  return `${node.address.host} ${failureDomain(node)}`;
 }
 
 function isLower(costs: readonly number[], than: readonly number[]): boolean {
   const first = costs.findIndex((cost, index) => cost !== than[index]);
   return (costs[first] ?? 0) < (than[first] ?? 0);
 }
+export { groupBy } from '../../diagnosis/grouping.js';

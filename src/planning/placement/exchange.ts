@@ -1,4 +1,4 @@
-import { closeness, Tally, type Placed } from './crowding.js';
+import { closeness, placeKey, Tally, type Placed } from './crowding.js';
 
 /** A shard on paper: the members that stay, and the replicas that may still go elsewhere. */
 export class Group<N extends Placed> {
@@ -31,10 +31,29 @@ export class Group<N extends Placed> {
 export function exchangeReplicas<N extends Placed>(groups: readonly Group<N>[]): void {
   for (let traded = true; traded;) {
     traded = false;
-    for (const from of groups) {
-      for (const node of [...from.loose]) {
-        if (groups.some((to) => to !== from && trade(node, from, to))) traded = true;
-      }
+    for (const { node, from, emptier } of crowdsIn(groups, ({ loose }) => [...loose])) {
+      if (emptier.some((to) => trade(node, from, to))) traded = true;
+    }
+  }
+}
+
+/**
+ * The members whose group has at least two more in their zone, or on their host, than some other
+ * group. In any trade that gains, one of the two nodes is such a member.
+ */
+export function* crowdsIn<N extends Placed>(
+  groups: readonly Group<N>[],
+  membersOf: (group: Group<N>) => N[],
+): Generator<{ node: N; from: Group<N>; emptier: Group<N>[] }> {
+  const even = new Set<string>();
+  for (const from of groups) {
+    for (const node of membersOf(from)) {
+      const counts = [from.tally.inZoneOf(node), from.tally.onHostOf(node)];
+      const situation = `${counts.join(' ')} ${placeKey(node)}`;
+      if (Math.max(...counts) < 2 || even.has(situation)) continue;
+      const emptier = groups.filter(({ tally }) => from.tally.outnumbers(tally, node));
+      if (emptier.length > 0) yield { node, from, emptier };
+      else even.add(situation);
     }
   }
 }
@@ -42,8 +61,6 @@ export function exchangeReplicas<N extends Placed>(groups: readonly Group<N>[]):
 function trade<N extends Placed>(node: N, from: Group<N>, to: Group<N>): boolean {
   const saved = (leaver: N, old: Group<N>, next: Group<N>): number =>
     old.tally.costOf(leaver) - closeness(leaver, leaver) - next.tally.costOf(leaver);
-  // In a trade that gains, one of the two leaves a crowd. It is found from that side.
-  if (!from.tally.outnumbers(to.tally, node)) return false;
   const gain = saved(node, from, to);
   if (gain <= 0 || from.size <= to.size) {
     const partner = to.loose.find(

@@ -1,5 +1,6 @@
+import { groupBy } from '../../diagnosis/grouping.js';
 import { failureDomain } from '../../topology/topology.js';
-import { groupBy, type Placed } from './crowding.js';
+import type { Placed } from './crowding.js';
 
 /**
  * Splits nodes in two, so that the halves differ by at most one in size, in each zone and on each

@@ -1,8 +1,9 @@
+import { groupBy } from '../../diagnosis/grouping.js';
 import { required } from '../../errors/rct-error.js';
 import { SLOT_COUNT, SlotSet } from '../../topology/slots.js';
 import { failureDomain } from '../../topology/topology.js';
-import { cheapest, groupBy, Tally, type Placed } from './crowding.js';
-import { exchangeReplicas, Group } from './exchange.js';
+import { cheapest, placeKey, Tally, type Placed } from './crowding.js';
+import { crowdsIn, exchangeReplicas, Group } from './exchange.js';
 import { halve } from './halve.js';
 
 export interface ShardLayout<N> {
@@ -56,16 +57,23 @@ function dealOverHosts<N extends Placed>(nodes: readonly N[]): N[] {
     .map(({ node }) => node);
 }
 
+/** Again and again, takes the first node that adds least to the crowding of those before it. */
 function spreadPrimaries<N extends Placed>(nodes: readonly N[], amount: number): Set<N> {
-  const [chosen, left, tally] = [new Set<N>(), new Set(nodes), new Tally()];
+  const [chosen, tally] = [new Set<N>(), new Tally()];
+  const rank = new Map(nodes.map((node, index) => [node, index]));
+  const queues = [...groupBy(nodes, placeKey).values()] as N[][];
   while (chosen.size < amount) {
-    const next = required(
-      cheapest(left, (node) => [tally.costOf(node)]),
-      'a node for each shard',
-    );
-    left.delete(next);
-    chosen.add(next);
-    tally.add(next);
+    const next = queues.flatMap((queue) => (queue[0] ? [{ node: queue[0], queue }] : []));
+    if (next.length === 0) throw new Error('there are more shards than nodes');
+    next.sort((a, b) => (rank.get(a.node) ?? 0) - (rank.get(b.node) ?? 0));
+    // Costs only rise, so one pass can take every node that is still at the lowest.
+    const lowest = Math.min(...next.map(({ node }) => tally.costOf(node)));
+    for (const { node, queue } of next) {
+      if (chosen.size === amount || tally.costOf(node) > lowest) continue;
+      queue.shift();
+      chosen.add(node);
+      tally.add(node);
+    }
   }
   return chosen;
 }
@@ -90,28 +98,21 @@ function handOut<N extends Placed>(spares: N[], groups: readonly Group<N>[]): vo
  */
 function regroupOnePair<N extends Placed>(groups: Group<N>[]): boolean {
   const membersOf = ({ fixed, loose }: Group<N>): N[] => [...fixed, ...loose];
-  for (const crowded of groups) {
-    const members = membersOf(crowded);
-    const other = groups.find(({ tally }) =>
-      members.some((node) => crowded.tally.outnumbers(tally, node)),
+  const [crowd] = crowdsIn(groups, membersOf);
+  if (!crowd) return false;
+  const pair = [crowd.from, ...crowd.emptier.slice(0, 1)];
+  const halves = halve(pair.flatMap(membersOf));
+  const primaries = new Tally(groups.flatMap((group) => (pair.includes(group) ? [] : group.fixed)));
+  for (const [index, old] of pair.entries()) {
+    const half = halves[index] ?? [];
+    const primary = required(
+      cheapest(half, (node) => [primaries.costOf(node)]),
+      'a primary',
     );
-    if (!other) continue;
-    const pair = [crowded, other];
-    const primaries = new Tally(groups.flatMap((g) => (pair.includes(g) ? [] : g.fixed)));
-    const regroup = (half: N[]): Group<N> => {
-      const primary = required(
-        cheapest(half, (node) => [primaries.costOf(node)]),
-        'a primary',
-      );
-      primaries.add(primary);
-      const group = new Group([primary]);
-      for (const node of half) if (node !== primary) group.add(node);
-      return group;
-    };
-    const [first, second] = halve(pair.flatMap(membersOf));
-    groups[groups.indexOf(crowded)] = regroup(first);
-    groups[groups.indexOf(other)] = regroup(second);
-    return true;
+    primaries.add(primary);
+    const group = new Group([primary]);
+    for (const node of half) if (node !== primary) group.add(node);
+    groups[groups.indexOf(old)] = group;
   }
-  return false;
+  return true;
 }

@@ -1,3 +1,4 @@
+import { groupBy } from '../../diagnosis/grouping.js';
 import { count, listOf } from '../../errors/wording.js';
 import {
   failureDomain,
@@ -8,7 +9,7 @@ import {
   type Topology,
 } from '../../topology/topology.js';
 import { isPresent } from './choose.js';
-import { crowding, groupBy } from './crowding.js';
+import { crowding } from './crowding.js';
 
 /** Names each shard with slots that loses its last live replica, or whose placement gets worse. */
 export function placementWarnings(before: Topology, after: Topology): string[] {
@@ -35,7 +36,7 @@ export function explainCrowding(topology: Topology): string[] {
   const { nodes, shards } = topology;
   const reasons = [failureDomain, hostOf].flatMap((keyOf) =>
     [...groupBy(nodes, keyOf).values()].flatMap(([first, ...rest]) => {
-      if (!first || rest.length < shards.length) return [];
+      if (rest.length < shards.length) return [];
       const place = keyOf === hostOf ? `on host ${hostOf(first)}` : placeOf(first);
       const crowded = shards.filter(
         (shard) => liveMembers(shard).filter((node) => keyOf(node) === keyOf(first)).length > 1,
@@ -54,7 +55,7 @@ function quorumWarning({ shards }: Topology): string[] {
   if (shards.length < 3 || shards.every(({ replicas }) => replicas.length === 0)) return [];
   const primaries = shards.map(({ primary }) => primary);
   return [...groupBy(primaries, failureDomain).values()].flatMap((together) =>
-    together[0] && together.length * 2 >= shards.length && together.length < shards.length
+    together.length * 2 >= shards.length && together.length < shards.length
       ? [
           `${together.length} of the ${shards.length} primaries are ${placeOf(together[0])}. If it fails, too few are left to elect new ones.`,
         ]
