@@ -1,8 +1,13 @@
 import { describeStep, namerOf } from '../../planning/describe.js';
 import type { Plan } from '../../planning/plan.js';
+import type { Topology } from '../../topology/topology.js';
 import { colors, wrap } from '../output.js';
+import { renderPlacement } from './placement.js';
 
-export function renderPlan(plan: Plan): string {
+/** The operations that choose for themselves which node goes where. */
+const REARRANGING = ['apply', 'evacuate', 'spread'];
+
+export function renderPlan(plan: Plan, topology: Topology): string {
   const name = namerOf(plan);
   const steps = plan.steps.flatMap((step, index) => {
     const { title, details } = describeStep(step, name);
@@ -10,6 +15,9 @@ export function renderPlan(plan: Plan): string {
   });
   return [
     ...(steps.length > 0 ? [colors.bold(`Plan for ${plan.operation}:`), ...steps] : []),
+    ...(steps.length > 0 && REARRANGING.includes(plan.operation)
+      ? ['', renderPlacement(plan, topology)]
+      : []),
     ...plan.notes.map((text) => labelled('Note:', text, colors.dim)),
     ...plan.warnings.map((text) => labelled('Warning:', text, colors.yellow)),
     ...plan.dataLoss.map((text) => labelled('Data loss:', text, colors.red)),

@@ -1,0 +1,159 @@
+import { stat } from 'node:fs/promises';
+import * as z from 'zod/mini';
+import { RctError, required, usageError } from '../errors/rct-error.js';
+import { printable, quoteInput } from '../errors/wording.js';
+import { readTextFile } from '../files/text-file.js';
+import { isPresent } from '../planning/placement/choose.js';
+import { renameNodes, type Plan, type PlanNode, type Step } from '../planning/plan.js';
+import type { SavedPlan } from '../planning/saved/saved-plan.js';
+import { formatAddress, parseAddress } from '../topology/address.js';
+import { SlotSet } from '../topology/slots.js';
+import { entryAddress, shortId, type Topology } from '../topology/topology.js';
+import { nodeId, slotSet } from './plan-fields.js';
+
+export const MAX_PLAN_FILE_BYTES = 16 * 1024 * 1024;
+const FORMAT = 'rct-plan';
+const MAX_NODES = 4096;
+const MAX_DEPTH = 16;
+
+const address = z.string().check(z.refine(isAddress, 'write host:port'));
+const lines = z.array(z.pipe(z.string(), z.transform(printable)));
+const nodeIds = z.array(nodeId);
+
+const move = z.pipe(
+  // What preflight found is there for the reviewer. It is measured again before the plan runs.
+  z.strictObject({ from: nodeId, to: nodeId, slots: slotSet, estimate: z.optional(z.unknown()) }),
+  z.transform(({ from, to, slots }) => ({ from, to, slots })),
+);
+
+const step: z.ZodMiniType<Step> = z.discriminatedUnion('kind', [
+  z.strictObject({ kind: z.literal('join'), nodes: nodeIds }),
+  z.strictObject({
+    kind: z.literal('assign-slots'),
+    assignments: z.array(z.strictObject({ node: nodeId, slots: slotSet })),
+  }),
+  z.strictObject({
+    kind: z.literal('replicate'),
+    replicas: z.array(z.strictObject({ node: nodeId, primary: nodeId })),
+  }),
+  z.strictObject({ kind: z.literal('copy-functions'), from: nodeId, nodes: nodeIds }),
+  z.strictObject({ kind: z.literal('move-slots'), moves: z.array(move) }),
+  z.strictObject({
+    kind: z.literal('failover'),
+    node: nodeId,
+    mode: z.enum(['coordinated', 'force', 'takeover']),
+  }),
+  z.strictObject({ kind: z.literal('remove'), node: nodeId, shutdown: z.boolean() }),
+  z.strictObject({ kind: z.literal('reset'), node: nodeId }),
+]);
+
+// A node whose address the cluster has lost goes by the start of its ID.
+const nodeName = z.object({
+  id: nodeId,
+  address: z.union([address, z.string().check(z.regex(/^[\da-f]{8}$/))]),
+});
+
+const header = z.object({
+  format: z.literal(FORMAT),
+  version: z.literal(1, 'this rct reads only version 1'),
+  nodes: z.array(nodeName).check(z.minLength(1), z.maxLength(MAX_NODES)),
+});
+
+const planFile = z.strictObject({
+  ...header.shape,
+  operation: z.string().check(z.regex(/^[a-z][a-z-]{0,30}$/)),
+  entry: z.pipe(address, z.transform(parseAddress)),
+  steps: z.array(step).check(z.maxLength(2 * MAX_NODES)),
+  notes: lines,
+  warnings: lines,
+  dataLoss: lines,
+  nodes: z.array(
+    z.strictObject({
+      ...nodeName.shape,
+      role: z.enum(['primary', 'replica']),
+      primaryId: z.optional(nodeId),
+      slots: slotSet,
+      reachable: z.boolean(),
+    }),
+  ),
+});
+
+/** JSON in which the steps come first, and name each node by its address and the start of its ID. */
+export function formatPlanFile(plan: Plan, topology: Topology): string {
+  const { operation, steps, notes, warnings, dataLoss } = plan;
+  const labels = new Map(plan.nodes.map((node) => [node.id, labelOf(node)]));
+  const nodes = plan.nodes.map((node) => {
+    const seen = topology.byId.get(node.id);
+    return { ...renameNodes(node, labels), id: node.id, reachable: !!seen && isPresent(seen) };
+  });
+  const head = { format: FORMAT, version: 1, operation, entry: entryAddress(topology) };
+  const document = { ...head, steps: renameNodes(steps, labels), notes, warnings, dataLoss, nodes };
+  function readable(this: Record<string, unknown>, key: string, value: unknown): unknown {
+    const original = this[key];
+    if (original instanceof SlotSet) return original.toString();
+    return key === 'engine' ? undefined : value;
+  }
+  return `${JSON.stringify(document, readable, 2)}\n`;
+}
+
+/** True also of a plan that is damaged, so that its error speaks of a plan. */
+export function looksLikePlanFile(text: string): boolean {
+  return /"format"\s{0,99}:\s{0,99}"rct-plan"/.test(text);
+}
+
+/** A slip such as `plan cluster.yaml --save-plan cluster.yaml` must not cost the user a file. */
+export async function requireReplaceable(path: string): Promise<void> {
+  const existing = await stat(path).catch(() => undefined);
+  if (!existing || (existing.isFile() && existing.size === 0)) return;
+  const text = existing.isFile() ? await readTextFile(path, 'the file', MAX_PLAN_FILE_BYTES) : '';
+  if (looksLikePlanFile(text)) return;
+  throw usageError(
+    'cannot-write',
+    `${printable(path)} exists and is not a saved plan, so it is not overwritten.`,
+    'Give --save-plan another path.',
+  );
+}
+
+export function parsePlanFile(text: string, file: string): SavedPlan {
+  const bad = (reason: string): RctError =>
+    usageError(
+      'bad-plan-file',
+      `Cannot read the plan ${printable(file)}: ${reason}.`,
+      'Restore the file, or save the plan again with --save-plan.',
+    );
+  const check = <T>(schema: z.ZodMiniType<T>, value: unknown): T => {
+    const result = schema.safeParse(value);
+    if (result.success) return result.data;
+    const issue = required(result.error.issues[0], 'an issue');
+    const keys = issue.code === 'unrecognized_keys' ? issue.keys.slice(0, 1) : [];
+    const why = issue.message === 'Invalid input' ? '' : `: ${issue.message}`;
+    throw bad(`${quoteInput([...issue.path, ...keys].join('.'))} is not valid${why}`);
+  };
+  let document: unknown;
+  try {
+    document = JSON.parse(text);
+  } catch {
+    throw bad('it is not valid JSON. It may be cut short, or hold the marks of a merge conflict');
+  }
+  if (isDeeperThan(MAX_DEPTH, document)) throw bad(`the limit is ${MAX_DEPTH} levels of nesting`);
+  const ids = new Map(check(header, document).nodes.map((node) => [labelOf(node), node.id]));
+  return check(planFile, renameNodes(document, ids));
+}
+
+function labelOf({ id, address }: Pick<PlanNode, 'id' | 'address'>): string {
+  return `${address} (${shortId(id)})`;
+}
+
+function isAddress(text: string): boolean {
+  try {
+    return formatAddress(parseAddress(text)) === text.toLowerCase();
+  } catch (error) {
+    if (error instanceof RctError) return false;
+    throw error;
+  }
+}
+
+function isDeeperThan(levels: number, value: unknown): boolean {
+  if (typeof value !== 'object' || value === null) return false;
+  return levels === 0 || Object.values(value).some((inner) => isDeeperThan(levels - 1, inner));
+}

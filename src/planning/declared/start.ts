@@ -1,0 +1,46 @@
+import { refusal } from '../../errors/rct-error.js';
+import { count, shellWord } from '../../errors/wording.js';
+import { SLOT_COUNT } from '../../topology/slots.js';
+import { entryAddress, nameOf, uncoveredSlots, type Topology } from '../../topology/topology.js';
+import { planFailover } from '../failover.js';
+import { bestReplica, isPresent } from '../placement/choose.js';
+import type { Plan } from '../plan.js';
+import type { Goal } from './spec.js';
+
+/** Refuses a file that names a dead node, and damage that takes a judgement about data to mend. */
+export function requireSoundStart(topology: Topology, { members }: Goal): void {
+  const dead = members.find((node) => !isPresent(node));
+  if (dead) {
+    throw refusal(
+      'node-unreachable',
+      `The file lists ${nameOf(dead)}, which ${dead.absence?.detail ?? 'is unreachable'}.`,
+      'Bring it back, or take it out of the file and list another node in its place.',
+    );
+  }
+  const fix = `Mend that first: rct fix ${shellWord(entryAddress(topology))}`;
+  const uncovered = uncoveredSlots(topology);
+  // A new cluster whose slots were being assigned has no keys yet.
+  if (!uncovered.isEmpty && topology.nodes.some(({ report }) => report?.info.keys !== 0)) {
+    throw refusal('uncovered-slots', `Slots ${uncovered.brief()} have no owner.`, fix);
+  }
+  const claims = topology.nodes.reduce((sum, { slots }) => sum + slots.size, 0);
+  if (claims + uncovered.size > SLOT_COUNT) {
+    throw refusal('multiple-owners', 'Some slots have more than one owner.', fix);
+  }
+}
+
+/** Forced failovers for the dead primaries that the cluster has not replaced by itself. */
+export function rescuePlans(topology: Topology): Plan[] {
+  return topology.shards
+    .filter(({ primary }) => !isPresent(primary) && !primary.slots.isEmpty)
+    .map((shard) => {
+      const heir = bestReplica(topology, shard);
+      if (heir) return planFailover(topology, { named: heir, to: heir, mode: 'force' });
+      const { primary } = shard;
+      throw refusal(
+        'shard-lost',
+        `${nameOf(primary)} ${primary.absence?.detail ?? 'is unreachable'}, and no replica has its ${count(primary.slots.size, 'slot')}.`,
+        `Bring it back. If its data is gone for good, give up its keys first: rct fix ${shellWord(entryAddress(topology))} --accept-data-loss`,
+      );
+    });
+}
