@@ -7,6 +7,8 @@ import type { ConnectionOptions } from './options.js';
 import type { Command, Reply } from './replies.js';
 import { tlsSocketOptions, type Route } from './socket-options.js';
 
+const JOINED_LENGTH = 64 * 1024;
+
 /**
  * One socket to one node. It never reconnects and never sends a command twice: once it is broken,
  * every command on it fails with the reason.
@@ -17,7 +19,8 @@ export class Link {
   private broken?: [Trouble, string];
   private socketError: unknown;
   private answered = false;
-  private corked = false;
+  /** What has been sent in this tick. Text is joined, as each piece costs the socket dearly. */
+  private outbox: (string | Buffer)[] = [];
   private owed = 0;
   private watchdog?: NodeJS.Timeout;
   private failConnecting?: () => void;
@@ -77,11 +80,10 @@ export class Link {
   send(command: Command): Promise<Reply> {
     if (this.broken) return Promise.reject(new ConnectionError(this.name, ...this.broken));
     this.options.log?.(`${this.name} ${describeCommand(command)}`);
-    this.cork();
     if (this.owed++ === 0) this.watch();
     // ioredis reshapes the arguments and replies of the commands that it knows in lower case.
     const wire = new WireCommand(command[0].toUpperCase(), command.slice(1));
-    this.client.sendCommand(wire);
+    this.client.sendCommand(wire, this.collector);
     return (wire.promise as Promise<WireReply>).then(this.onReply, (error: unknown) => {
       if (error instanceof Error && error.name === 'ReplyError') {
         this.onReply(null);
@@ -116,15 +118,24 @@ export class Link {
     return reason;
   }
 
-  private cork(): void {
-    if (this.corked) return;
+  private readonly collector = {
+    write: (piece: string | Buffer): void => {
+      const last = this.outbox.at(-1);
+      if (last === undefined) process.nextTick(() => this.flush());
+      if (typeof last === 'string' && typeof piece === 'string' && last.length < JOINED_LENGTH) {
+        this.outbox[this.outbox.length - 1] = last + piece;
+      } else this.outbox.push(piece);
+    },
+  } as unknown as Redis['stream'];
+
+  private flush(): void {
     const { stream } = this.client;
-    this.corked = true;
+    const pieces = this.outbox;
+    this.outbox = [];
+    if (this.broken) return;
     stream.cork();
-    process.nextTick(() => {
-      this.corked = false;
-      stream.uncork();
-    });
+    for (const piece of pieces) stream.write(piece);
+    stream.uncork();
   }
 
   private watch(): void {

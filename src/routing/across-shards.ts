@@ -36,7 +36,7 @@ export function spansShards(name: string): boolean {
   return MERGES.has(name);
 }
 
-/** One request for each primary. */
+/** One request for each shard. */
 export function toEveryShard(
   name: string,
   command: Command,
@@ -44,8 +44,9 @@ export function toEveryShard(
   map: SlotMap,
 ): Routing {
   const merge = MERGES.get(name) ?? first;
+  const replicaWillDo = ['KEYS', 'DBSIZE', 'RANDOMKEY'].includes(name);
   return {
-    requests: map.primaries.map((shard) => ({ command, shard, repeatable })),
+    requests: map.primaries.map((shard) => ({ command, shard, repeatable, replicaWillDo })),
     combine: (replies) => merge(replies.filter((reply) => reply !== null)),
   };
 }

@@ -7,7 +7,7 @@ import { nameOf } from '../topology/topology.js';
 import { CommandTable } from './command-table.js';
 import { Directory } from './directory.js';
 import { Dispatcher } from './dispatcher.js';
-import type { Request, Routing } from './request.js';
+import type { Routing } from './request.js';
 import { Router } from './router.js';
 
 const DEFAULT_REFRESH_MS = 5000;
@@ -65,9 +65,8 @@ export class ClusterClient {
     const dispatcher = new Dispatcher(directory, { retryMs, fromReplicas, signal, onRetry });
     try {
       await directory.refresh();
-      const [commands = null] = await dispatcher.run([{ command: ['COMMAND'], repeatable: true }]);
-      if (commands instanceof Error) throw commands;
-      const router = new Router(new CommandTable(commands), directory, dispatcher);
+      const commands = await dispatcher.run({ command: ['COMMAND'], repeatable: true });
+      const router = new Router(new CommandTable(orThrow(commands)), directory, dispatcher);
       const refreshMs = routing.refreshMs ?? DEFAULT_REFRESH_MS;
       return new ClusterClient(directory, dispatcher, router, closing, refreshMs);
     } catch (error) {
@@ -94,7 +93,7 @@ export class ClusterClient {
 
   /** The same as `call`, for a command with too many arguments to spread. */
   async send(command: Command): Promise<Reply> {
-    return replyOf(await this.submit(() => [this.router.route(command, true)]));
+    return orThrow(await this.inTurn(() => this.router.route(command, true), this.start));
   }
 
   /**
@@ -102,12 +101,17 @@ export class ClusterClient {
    * the place of each that failed. If one cannot be routed, it rejects and sends none.
    */
   async pipeline(commands: readonly Command[]): Promise<Reply[]> {
-    return this.submit(() => commands.map((command) => this.router.route(command, false)));
+    return this.inTurn(
+      () => this.routeAll(commands),
+      (routings) => Promise.all(routings.map(this.start)),
+    );
   }
 
   /** Runs commands whose keys share a slot between MULTI and EXEC, and gives their replies. */
   async transaction(commands: readonly Command[]): Promise<Reply[]> {
-    return asList(replyOf(await this.submit(() => [this.router.routeTransaction(commands)])));
+    return asList(
+      orThrow(await this.inTurn(() => this.router.routeTransaction(commands), this.start)),
+    );
   }
 
   /** Reads the slot map again, and checks that the nodes in use are still members. */
@@ -123,54 +127,58 @@ export class ClusterClient {
     this.directory.close();
   }
 
-  private submit(route: () => (Routing | Promise<Routing>)[]): Promise<Reply[]> {
+  /** Starts the commands in the order of the calls, as soon as it is known where they go. */
+  private inTurn<Plan, Result>(
+    route: () => Plan | Promise<Plan>,
+    start: (plan: Plan) => Promise<Result>,
+  ): Promise<Result> {
     this.closing.signal.throwIfAborted();
-    const now = this.turn ? undefined : route();
-    if (now?.every(isKnown)) return this.run(now);
-    const routed = now ?? this.turn?.then(route);
-    const routings = Promise.resolve(routed ?? []).then((all) =>
-      Promise.all(all.map(async (one) => one)),
-    );
-    const replies = routings.then((all) => this.run(all));
+    const plan = this.turn ? this.turn.then(route) : route();
+    if (!(plan instanceof Promise)) return start(plan);
+    const result = plan.then(start);
     const release = (): void => {
       if (this.turn === turn) this.turn = undefined;
     };
-    const turn: Promise<void> = routings.then(release, release);
+    const turn: Promise<void> = plan.then(release, release);
     this.turn = turn;
-    return replies;
+    return result;
   }
 
-  private async run(routings: readonly Routing[]): Promise<Reply[]> {
-    const requests: Request[] = [];
-    for (const routing of routings) for (const request of routing.requests) requests.push(request);
-    const replies = await this.dispatcher.run(requests);
-    const results: Reply[] = [];
-    let next = 0;
-    for (const routing of routings) {
-      const end = next + routing.requests.length;
-      results.push(
-        routing.combine
-          ? await combined(routing, replies.slice(next, end))
-          : (replies[next] ?? null),
-      );
-      next = end;
+  private routeAll(commands: readonly Command[]): Routing[] | Promise<Routing[]> {
+    const routings: (Routing | Promise<Routing>)[] = [];
+    try {
+      for (const command of commands) routings.push(this.router.route(command, false));
+    } catch (error) {
+      // Nobody will wait for those that are still asking.
+      void Promise.allSettled(routings.map(async (routing) => routing));
+      throw error;
     }
-    return results;
+    return routings.every(isKnown)
+      ? routings
+      : Promise.all(routings.map(async (routing) => routing));
   }
+
+  private readonly start = (routing: Routing): Promise<Reply> => {
+    const { requests, combine } = routing;
+    if (!combine && requests[0]) return this.dispatcher.run(requests[0]);
+    const parts = Promise.all(requests.map((request) => this.dispatcher.run(request)));
+    return parts.then((replies) => combined(routing, replies));
+  };
 }
 
 function isKnown(routing: Routing | Promise<Routing>): routing is Routing {
   return !(routing instanceof Promise);
 }
 
-function replyOf([reply = null]: readonly Reply[]): Reply {
+function orThrow(reply: Reply): Reply {
   if (reply instanceof Error) throw reply;
   return reply;
 }
 
 async function combined({ requests, combine }: Routing, replies: Reply[]): Promise<Reply> {
-  const errors = replies.filter((reply) => reply instanceof RctError);
-  const error = errors.find(({ code }) => code === 'outcome-unknown') ?? errors[0];
+  const errors = replies.filter((reply) => reply instanceof Error);
+  const unknown = errors.find((one) => one instanceof RctError && one.code === 'outcome-unknown');
+  const error = unknown ?? errors[0];
   if (!error) {
     try {
       return (await combine?.(replies)) ?? null;
@@ -182,7 +190,7 @@ async function combined({ requests, combine }: Routing, replies: Reply[]): Promi
   const done = replies.length - errors.length;
   if (done === 0 || requests[0]?.repeatable) return error;
   return failure(
-    error.code === 'outcome-unknown' ? error.code : 'partly-done',
+    unknown ? 'outcome-unknown' : 'partly-done',
     `The command ran in ${formatNumber(done)} of its ${formatNumber(replies.length)} parts, which stay done. ${error.message}`,
     'Mend the cause, and run it again for the rest.',
   );

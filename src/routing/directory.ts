@@ -160,7 +160,7 @@ export class Directory {
     for (const [id, member] of this.members) {
       if (this.current.byId.has(id)) continue;
       this.members.delete(id);
-      this.outsiders.add(member);
+      if (member.isBusy) this.outsiders.add(member);
       member.retire();
     }
     for (const line of view.lines) {

@@ -1,14 +1,13 @@
-import { commandName } from '../connection/command-text.js';
-import { ConnectionError, isTransient, ReplyError } from '../connection/node-errors.js';
+import { ConnectionError, ReplyError } from '../connection/node-errors.js';
 import type { Command, Reply } from '../connection/replies.js';
 import { pause, throwIfStopped } from '../connection/wait.js';
-import { failure, RctError } from '../errors/rct-error.js';
-import { formatDuration } from '../errors/wording.js';
+import { RctError } from '../errors/rct-error.js';
 import type { NodeLine } from '../topology/cluster-nodes.js';
 import type { Directory } from './directory.js';
 import type { Member } from './member.js';
 import type { Request } from './request.js';
-import { parseRedirect, type Redirect, type SlotMap } from './slot-map.js';
+import { gaveUp, mayFollow, mayPass, outcomeUnknown } from './retry-rules.js';
+import { parseRedirect } from './slot-map.js';
 
 const FIRST_PAUSE_MS = 2;
 const LONGEST_PAUSE_MS = 100;
@@ -25,51 +24,63 @@ export interface DispatchOptions {
 /** A request on its way. */
 interface Trip {
   readonly request: Request;
-  /** Its place among the replies. */
-  readonly index: number;
+  readonly finish: (reply: Reply) => void;
   /** Where the last reply sent it, for the next try alone. */
   readonly redirect?: { readonly to: string; readonly asking: boolean };
 }
 
-interface Run {
-  readonly replies: Reply[];
+interface Round {
+  /** How many tries came before. */
+  readonly number: number;
   readonly deadline: number;
 }
 
 /** Takes requests to their nodes, following redirects and retrying what is known not to have run. */
 export class Dispatcher {
   readonly counts = { moved: 0, ask: 0, retries: 0 };
+  private boarding: Trip[] = [];
 
   constructor(
     private readonly directory: Directory,
     private readonly options: DispatchOptions,
   ) {}
 
-  /** The replies in the order of the requests, with an RctError for each that failed. */
-  async run(requests: readonly Request[]): Promise<Reply[]> {
-    const replies = new Array<Reply>(requests.length).fill(null);
-    const trips = requests.map((request, index) => ({ request, index }));
-    await this.send(trips, { replies, deadline: performance.now() + this.options.retryMs }, 0);
-    return replies;
+  /** The reply, or the error that ended the request. Requests of one tick leave together. */
+  run(request: Request): Promise<Reply> {
+    return new Promise((finish) => {
+      if (this.boarding.push({ request, finish }) === 1) queueMicrotask(() => this.depart());
+    });
   }
 
-  private send(trips: readonly Trip[], run: Run, round: number): Promise<unknown> {
-    const groups = new Map<NodeLine, Trip[]>();
+  private depart(): void {
+    const trips = this.boarding;
+    this.boarding = [];
+    this.send(trips, { number: 0, deadline: performance.now() + this.options.retryMs });
+  }
+
+  private send(trips: readonly Trip[], round: Round): void {
+    const groups = new Map<NodeLine | Trip, { node: NodeLine; trips: Trip[] }>();
     for (const trip of trips) {
-      const node = this.destination(trip, round);
-      const group = node && groups.get(node);
-      if (group) group.push(trip);
-      else if (node) groups.set(node, [trip]);
+      const node = this.destination(trip, round.number);
+      if (!node) {
+        trip.finish(null);
+        continue;
+      }
+      const key = trip.request.blockMs === undefined ? node : trip;
+      const group = groups.get(key);
+      if (group) group.trips.push(trip);
+      else groups.set(key, { node, trips: [trip] });
     }
-    return Promise.all(
-      Array.from(groups, ([node, group]) =>
-        this.sendTo(this.directory.member(node), group, run, round),
-      ),
-    );
+    for (const group of groups.values()) {
+      this.sendTo(group.node, group.trips, round).catch((error: unknown) => {
+        for (const trip of group.trips) trip.finish(error as Error);
+      });
+    }
   }
 
   // All of a node's replies are awaited before any request goes again, which keeps their order.
-  private async sendTo(member: Member, trips: Trip[], run: Run, round: number): Promise<void> {
+  private async sendTo(node: NodeLine, trips: readonly Trip[], round: Round): Promise<void> {
+    const member = this.directory.member(node);
     const commands: Command[] = [];
     const ends = trips.map((trip) => write(trip, commands));
     const blockMs = trips[0]?.request.blockMs;
@@ -79,47 +90,44 @@ export class Dispatcher {
     const again: Trip[] = [];
     trips.forEach((trip, at) => {
       const reply = replyTo(trip.request, replies, ends[at] ?? 0);
-      const next = reply instanceof RctError ? this.judge(trip, reply, member, run) : undefined;
-      if (next === undefined || next instanceof RctError) run.replies[trip.index] = next ?? reply;
+      const next = reply instanceof RctError ? this.judge(trip, reply, member, round) : undefined;
+      if (next === undefined || next instanceof RctError) trip.finish(next ?? reply);
       else again.push(next);
     });
     if (again.length === 0) return;
-    if (round >= PROMPT_REDIRECTS || again.some((trip) => !trip.redirect)) {
-      const longest = Math.min(LONGEST_PAUSE_MS, FIRST_PAUSE_MS * 2 ** round);
+    if (round.number >= PROMPT_REDIRECTS || again.some((trip) => !trip.redirect)) {
+      const longest = Math.min(LONGEST_PAUSE_MS, FIRST_PAUSE_MS * 2 ** round.number);
       await pause(longest * (0.5 + Math.random() / 2));
     }
     throwIfStopped(this.options.signal);
-    await this.send(again, run, round + 1);
+    this.send(again, { ...round, number: round.number + 1 });
   }
 
   /** The next try of a request that met an error, or the error that ends it. */
   private judge(
-    { request, index }: Trip,
+    { request, finish }: Trip,
     error: RctError,
     from: Member,
-    run: Run,
+    round: Round,
   ): Trip | RctError {
+    const { map } = this.directory;
     const redirect = error instanceof ReplyError ? parseRedirect(error.reply) : undefined;
-    if (
-      !(redirect
-        ? redirectFits(redirect, request, from, this.directory.map)
-        : mayPass(error, request))
-    )
+    const to = redirect && map.nodeAt(redirect, from.id ?? '');
+    if (!(redirect ? mayFollow(request, redirect, to?.id === from.id) : mayPass(request, error)))
       return error;
-    const to = redirect && this.directory.map.nodeAt(redirect, from.id ?? '');
     if (redirect?.type !== 'ask' || !to) this.directory.refreshSoon(redirect && from);
     if (error instanceof ConnectionError && error.sent && !request.repeatable) {
       return outcomeUnknown(request, error);
     }
-    if (performance.now() >= run.deadline) return gaveUp(request, error, this.options.retryMs);
+    if (performance.now() >= round.deadline) return gaveUp(request, error, this.options.retryMs);
     if (redirect) this.counts[redirect.type]++;
     if (redirect && to) {
-      if (redirect.type === 'moved') this.directory.map.reassign(redirect.slot, to);
-      return { request, index, redirect: { to: to.id, asking: redirect.type === 'ask' } };
+      if (redirect.type === 'moved') map.reassign(redirect.slot, to);
+      return { request, finish, redirect: { to: to.id, asking: redirect.type === 'ask' } };
     }
     this.counts.retries++;
     this.options.onRetry?.(error);
-    return { request, index };
+    return { request, finish };
   }
 
   /** Undefined for a primary that had no slots and is gone, which leaves nothing to ask. */
@@ -127,22 +135,16 @@ export class Dispatcher {
     const { map } = this.directory;
     const named = redirect && map.byId.get(redirect.to);
     if (named) return named;
-    const { slot, shard } = request;
-    if (shard) {
-      const same = map.primaries.find(({ id }) => id === shard.id);
-      const [first] = shard.slots;
-      return first === undefined || same?.slots.isEmpty === false
-        ? same
-        : (map.ownerOf(first) ?? same);
-    }
-    const owner = slot === undefined ? undefined : map.ownerOf(slot);
-    if (slot === undefined || !owner) return this.anyPrimary(round);
-    if (!this.options.fromReplicas || !request.repeatable) return owner;
-    const fit = map
-      .replicasOf(owner.id)
-      .filter((line) => !this.directory.member(line).unfitForReads);
+    const { slot, shard, replicaWillDo = slot !== undefined && request.repeatable } = request;
+    const primary = shard
+      ? map.successorOf(shard)
+      : (map.ownerOf(slot ?? -1) ?? this.anyPrimary(round));
     // Retries take turns, so that a read is served while either the primary or a replica lives.
-    return (round % 2 === 0 ? fit[slot % fit.length] : undefined) ?? owner;
+    if (!primary || !this.options.fromReplicas || !replicaWillDo || round % 2 === 1) return primary;
+    const fit = map
+      .replicasOf(primary.id)
+      .filter((line) => !this.directory.member(line).unfitForReads);
+    return fit[(slot ?? 0) % fit.length] ?? primary;
   }
 
   private anyPrimary(round: number): NodeLine {
@@ -170,46 +172,5 @@ function replyTo({ queued }: Request, replies: readonly Reply[], end: number): R
   // EXECABORT says only that some command was not queued. That one's reply says why.
   return (
     replies.slice(end - queued.length - 1, end).find((reply) => reply instanceof Error) ?? last
-  );
-}
-
-// A script can fail with any words after it has written. So it goes again only for the server's
-// own words, and never for a redirect that is about another slot or points back at its sender.
-function isScript({ command, repeatable }: Request): boolean {
-  return !repeatable && /^(EVAL|FCALL)/i.test(command[0]);
-}
-
-const BEFORE_A_SCRIPT =
-  /^(TRYAGAIN Multiple keys|CLUSTERDOWN (The cluster|Hash slot)|(LOADING|BUSY) \w+ is |MASTERDOWN Link)(?!.*@user_)/;
-
-function redirectFits(redirect: Redirect, request: Request, from: Member, map: SlotMap): boolean {
-  if (!isScript(request)) return true;
-  return redirect.slot === request.slot && map.nodeAt(redirect, from.id ?? '')?.id !== from.id;
-}
-
-function mayPass(error: RctError, request: Request): boolean {
-  if (!(error instanceof ReplyError)) return isTransient(error);
-  if (isScript(request)) return BEFORE_A_SCRIPT.test(error.reply);
-  return error.prefix === 'READONLY' || isTransient(error);
-}
-
-function nameOf({ command, queued }: Request): string {
-  return queued ? 'the transaction' : commandName(command);
-}
-
-function outcomeUnknown(request: Request, { node, detail }: ConnectionError): RctError {
-  return failure(
-    'outcome-unknown',
-    `${node} ${detail} after ${nameOf(request)} was sent, so it may or may not have run. It was not sent again.`,
-    'Read what it would have changed before you repeat it.',
-  );
-}
-
-function gaveUp(request: Request, cause: RctError, retryMs: number): RctError {
-  return new RctError(
-    cause.kind,
-    cause instanceof ReplyError ? 'timeout' : cause.code,
-    `Gave up on ${nameOf(request)} after ${formatDuration(retryMs)}: ${cause.message}`,
-    'It changed nothing. Run rct check to see what is wrong.',
   );
 }

@@ -8,6 +8,8 @@ import { RctError } from '../errors/rct-error.js';
 import { formatAddress } from '../topology/address.js';
 import { parseClusterNodes, type View } from '../topology/cluster-nodes.js';
 
+const LONGEST_TIMER_MS = 2 ** 31 - 1;
+
 /** What all the members of one client share. */
 export interface Dialling {
   readonly options: ConnectionOptions;
@@ -48,6 +50,10 @@ export class Member {
 
   get isConnected(): boolean {
     return this.trusted?.isOpen === true;
+  }
+
+  get isBusy(): boolean {
+    return this.inFlight > 0 || this.blocked.size > 0;
   }
 
   /** The route in use is kept while it works, because it may be the one that the user gave. */
@@ -173,8 +179,6 @@ export class Member {
     return absenceError(this.name, { reason, detail });
   }
 }
-
-const LONGEST_TIMER_MS = 2 ** 31 - 1;
 
 function settle(connection: NodeConnection, commands: readonly Command[]): Promise<Reply[]> {
   return Promise.all(commands.map((command) => connection.send(command).catch(asReply)));

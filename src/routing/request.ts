@@ -11,6 +11,8 @@ export interface Request {
   readonly shard?: NodeLine;
   /** It changes nothing, so it may be sent again when its reply is lost. */
   readonly repeatable: boolean;
+  /** By default, whatever is repeatable and has a slot may go to a replica. */
+  readonly replicaWillDo?: boolean;
   /** The commands between MULTI and EXEC. */
   readonly queued?: readonly Command[];
   /** How long the server may hold back the reply. */

@@ -98,9 +98,10 @@ export class Router {
   }
 
   private async askForKeys(command: Command): Promise<Argument[]> {
-    const [reply] = await this.dispatcher.run([
-      { command: ['COMMAND', 'GETKEYS', ...command], repeatable: true },
-    ]);
+    const reply = await this.dispatcher.run({
+      command: ['COMMAND', 'GETKEYS', ...command],
+      repeatable: true,
+    });
     // It has no keys, or is malformed, which the server will say better when it gets the command.
     if (reply instanceof ReplyError && reply.prefix === 'ERR') return [];
     if (reply instanceof Error) throw reply;
@@ -110,10 +111,8 @@ export class Router {
   // If MULTI were denied, the commands behind it would run one by one. So an empty one goes first.
   private async checkMayTransact(): Promise<void> {
     if (this.mayTransact) return;
-    const replies = await this.dispatcher.run([
-      { command: ['EXEC'], queued: [], repeatable: true },
-    ]);
-    if (replies[0] instanceof Error) throw replies[0];
+    const reply = await this.dispatcher.run({ command: ['EXEC'], queued: [], repeatable: true });
+    if (reply instanceof Error) throw reply;
     this.mayTransact = true;
   }
 }

@@ -37,7 +37,7 @@ export async function scanPage(
   for (let { shard, cursor } = position; shard < primaries.length; shard++, cursor = '0') {
     if (keys.length >= Math.max(1, wanted)) return page({ layout, shard, cursor }, keys);
     const command: Command = [name, cursor, ...options];
-    const [reply] = await dispatcher.run([{ command, shard: primaries[shard], repeatable: true }]);
+    const reply = await dispatcher.run({ command, shard: primaries[shard], repeatable: true });
     if (reply instanceof Error) throw reply;
     const [next = 0, found] = asList(reply ?? [0, []]);
     keys = keys.concat(asList(found));

@@ -26,6 +26,13 @@ export class SlotMap {
     return this.owners[slot];
   }
 
+  /** The node that now stands for a primary of an earlier map. */
+  successorOf({ id, slots: [firstSlot] }: NodeLine): NodeLine | undefined {
+    const same = this.primaries.find((line) => line.id === id);
+    if (firstSlot === undefined || same?.slots.isEmpty === false) return same;
+    return this.ownerOf(firstSlot) ?? same;
+  }
+
   reassign(slot: number, owner: NodeLine): void {
     this.owners[slot] = owner;
   }
