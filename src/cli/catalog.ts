@@ -13,16 +13,16 @@ export type CommandClass = Omit<typeof Command, 'prototype'> &
   (new (...args: ConstructorParameters<typeof Command>) => RctCommand);
 
 /** Every command as it is typed, such as `check` and `sandbox up`. */
-export function commandNames(): string[] {
-  return readdirSync(COMMANDS, { recursive: true, encoding: 'utf8' })
+export function commandNames(folder = COMMANDS): string[] {
+  return readdirSync(folder, { recursive: true, encoding: 'utf8' })
     .filter((file) => file.endsWith('.js'))
     .map((file) => file.slice(0, -'.js'.length).replace(/[\\/]/g, ' '))
     .sort();
 }
 
 /** Loads one command, and so only the code that it uses. */
-export async function loadCommand(name: string): Promise<CommandClass> {
-  const file = new URL(`${name.replaceAll(' ', '/')}.js`, COMMANDS);
+export async function loadCommand(name: string, folder = COMMANDS): Promise<CommandClass> {
+  const file = new URL(`${name.replaceAll(' ', '/')}.js`, folder);
   const { default: command } = (await import(file.href)) as { default: CommandClass };
   command.id = name.replaceAll(' ', ':');
   return command;

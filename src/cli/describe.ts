@@ -38,10 +38,11 @@ const JSON_FLAG: FlagDescription = {
   summary: 'Print one JSON document',
 };
 
-export async function describeCommands(): Promise<CommandDescription[]> {
+/** Code that runs from source names the folder of the built commands. */
+export async function describeCommands(folder?: URL): Promise<CommandDescription[]> {
   const describe = async (name: string): Promise<CommandDescription> =>
-    describeCommand(name, await loadCommand(name));
-  return Promise.all(commandNames().map(describe));
+    describeCommand(name, await loadCommand(name, folder));
+  return Promise.all(commandNames(folder).map(describe));
 }
 
 export function describeCommand(name: string, command: CommandClass): CommandDescription {

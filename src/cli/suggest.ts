@@ -32,6 +32,10 @@ const LONGEST_NAME = 40;
 export function unknownCommand(argv: readonly string[], names: readonly string[]): RctError {
   const [first = '', second = ''] = argv;
   const isGroup = names.some((name) => name.startsWith(`${first} `));
+  if (isGroup && (second === '' || second.startsWith('-'))) {
+    const remedy = `See: rct ${first} --help`;
+    return usageError('unknown-command', `rct ${first} needs a subcommand.`, remedy);
+  }
   const typed = (isGroup ? `${first} ${second}` : first).replace(/=.*/s, '');
   const shown = quoteInput(withoutCredentials(typed.startsWith('-') ? flagName(typed) : typed));
   const unknown = (remedy: string): RctError =>

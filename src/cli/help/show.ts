@@ -64,7 +64,7 @@ function groupHelp(topic: string, commands: readonly CommandDescription[]): stri
   ]);
 }
 
-function commandHelp(command: CommandDescription): string {
+export function commandHelp(command: CommandDescription): string {
   const { summary, description = '', usage, args, flags, examples } = command;
   const groups = new Set([undefined, ...flags.map(({ group }) => group)]);
   return page([

@@ -1,0 +1,4 @@
+import { describeCommands } from '../../src/cli/describe.js';
+
+export const builtCommands = () =>
+  describeCommands(new URL('../../dist/commands/', import.meta.url));

@@ -1,0 +1,88 @@
+import { expect } from 'chai';
+import fc from 'fast-check';
+import { commandHelp } from '../../src/cli/help/show.js';
+import { unknownCommand, unknownFlag } from '../../src/cli/suggest.js';
+import { rctExits } from '../support/cli.js';
+import { builtCommands } from './commands.js';
+
+const tooWide = (text: string) => text.split('\n').filter((line) => line.length > 80);
+
+describe('help', () => {
+  it('lists every command, within 80 columns', async () => {
+    const { stdout } = await rctExits(0, ['--help']);
+    for (const { name } of await builtCommands()) expect(stdout).to.include(`\n  ${name} `);
+    expect(tooWide(stdout)).to.deep.equal([]);
+  });
+
+  it('shows every flag of each command, within 80 columns', async () => {
+    for (const command of await builtCommands()) {
+      const help = commandHelp(command);
+      for (const { name } of command.flags) expect(help).to.include(`--${name}`);
+      expect(tooWide(help), command.name).to.deep.equal([]);
+    }
+  });
+
+  it('describes a group, and one command of it', async () => {
+    expect((await rctExits(0, ['sandbox'])).stdout).to.include('rct sandbox up|status|down');
+    expect((await rctExits(0, ['help', 'sandbox', 'up'])).stdout).to.include('--shards N');
+  });
+});
+
+describe('did you mean', () => {
+  const names = ['check', 'del-node', 'fix', 'rebalance', 'reshard', 'sandbox up', 'sandbox down'];
+  const flags = ['password', 'replicas', 'dry-run', 'tls', 'yes'];
+  const guessIn = ({ remedy }: { remedy: string }) => /mean "?(.*?)"?\?/.exec(remedy)?.[1];
+
+  it('offers the nearest command, or none', () => {
+    const cases = {
+      'chekc 127.0.0.1:7000': 'rct check',
+      CHECK: 'rct check',
+      rebal: 'rct rebalance',
+      del_node: 'rct del-node',
+      'remove-node': 'rct del-node',
+      up: 'rct sandbox up',
+      'sandbox stop': 'rct sandbox down',
+      'sandbx up': 'rct sandbox up',
+      ls: undefined,
+      constructor: undefined,
+    };
+    for (const [typed, guess] of Object.entries(cases)) {
+      expect(guessIn(unknownCommand(typed.split(' '), names)), typed).to.equal(guess);
+    }
+  });
+
+  it("offers the nearest flag, also for redis-cli's spelling", () => {
+    const cases = {
+      '--dryrun': '--dry-run',
+      '--cluster-replicas': '--replicas',
+      '-tls': '--tls',
+      '-a': '--password',
+      '--colour': undefined,
+    };
+    for (const [typed, guess] of Object.entries(cases)) {
+      expect(guessIn(unknownFlag(typed, 'create', flags)), typed).to.equal(guess);
+    }
+  });
+
+  it('answers anything with a short, printable usage error', () => {
+    fc.assert(
+      fc.property(fc.string({ unit: 'binary', maxLength: 300 }), (word) => {
+        for (const error of [
+          unknownCommand([word], names),
+          unknownFlag(`-${word}`, 'fix', flags),
+        ]) {
+          expect(error.kind).to.equal('usage');
+          expect(error.message + error.remedy).to.match(/^\P{Cc}{1,700}$/u);
+        }
+      }),
+    );
+  });
+
+  it('exits 2, and does not repeat a secret', async () => {
+    const flag = await rctExits(2, ['info', '127.0.0.1:1', '--pasword=hunter2', '-ahunter2']);
+    expect(flag.stderr).to.include('Did you mean --password?').and.not.include('hunter2');
+    const command = await rctExits(2, ['redis://user:hunter2@127.0.0.1:1', '--json']);
+    expect(command.json.error.code).to.equal('unknown-command');
+    expect(command.output).not.to.include('hunter2');
+  });
+});
