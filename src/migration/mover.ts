@@ -11,7 +11,7 @@ import type { MoveContext } from './context.js';
 import { replicasOf, replicatesMarks, rivalClaim, ShardTracker, type Ends } from './ends.js';
 import { requireKeyByKey } from './key-by-key/checks.js';
 import { moveKeyByKey } from './key-by-key/key-by-key.js';
-import { closeLeftoverMarks } from './key-by-key/slot-marks.js';
+import { closeLeftoverMarks, correctStaleImports } from './key-by-key/slot-marks.js';
 import { awaitNoLeftovers } from './leftovers.js';
 import { Setback, setbackIn } from './setback.js';
 import { watchForFailover } from './watch-failover.js';
@@ -99,6 +99,9 @@ export class Mover {
     const source = this.from.primary(topology);
     if (source instanceof Pending) return source;
     const ends = { topology, source, target };
+    if (await correctStaleImports(cluster, ends)) {
+      return new Pending(`${nameOf(target)} has not taken in the failover of its source`);
+    }
     return obstacleTo(ends, rest) ?? this.drive(ends, rest);
   }
 

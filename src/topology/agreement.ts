@@ -41,6 +41,15 @@ export function disagreements(topology: Topology): Disagreement[] {
   return found;
 }
 
+/**
+ * A node ignores gossip about the slots that it imports. If their owner fails over, it keeps the
+ * old one, and may report that the cluster is down. Gives the owner's slots that it is wrong about.
+ */
+export function staleImports(importer: ReachableNode, owner: ClusterNode): SlotSet {
+  const seen = importer.report.view.lines.find(({ id }) => id === owner.id)?.slots ?? SlotSet.none;
+  return SlotSet.of(importer.importing.keys()).intersect(owner.slots).minus(seen);
+}
+
 export function describeDisagreement({ viewer, subject, about, slots }: Disagreement): string {
   const [who, whom] = [nameOf(viewer), nameOf(subject)];
   switch (about) {

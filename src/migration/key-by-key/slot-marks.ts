@@ -3,6 +3,7 @@ import type { NodeConnection } from '../../connection/node-connection.js';
 import { ReplyError } from '../../connection/node-errors.js';
 import type { Command, Reply } from '../../connection/replies.js';
 import { printable } from '../../errors/wording.js';
+import { staleImports } from '../../topology/agreement.js';
 import { SlotSet } from '../../topology/slots.js';
 import {
   isInSync,
@@ -11,7 +12,7 @@ import {
   type ReachableNode,
   type Topology,
 } from '../../topology/topology.js';
-import { replicasOf, replicatesMarks } from '../ends.js';
+import { replicasOf, replicatesMarks, type Ends } from '../ends.js';
 import { allEnded, Setback } from '../setback.js';
 
 // Where each SETSLOT holds its connection until the replicas answer, only more connections help.
@@ -101,6 +102,15 @@ export async function closeLeftoverMarks(
     await marker.mark(marked, 'STABLE').finally(() => marker.close());
   }
   return found;
+}
+
+/** Tells the target who owns its open slots after a failover of the source. Its marks stay. */
+export async function correctStaleImports(cluster: Cluster, ends: Ends): Promise<boolean> {
+  const stale = staleImports(ends.target, ends.source);
+  if (stale.isEmpty) return false;
+  const marker = new SlotMarker(cluster, ends.topology, ends.target);
+  await marker.mark(stale, 'NODE', ends.source.id).finally(() => marker.close());
+  return true;
 }
 
 function setSlot(slot: number, ...mark: string[]): Command {

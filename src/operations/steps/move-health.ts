@@ -1,6 +1,6 @@
 import { refusal, type RctError } from '../../errors/rct-error.js';
 import { shellWord } from '../../errors/wording.js';
-import { describeDisagreement, disagreements } from '../../topology/agreement.js';
+import { describeDisagreement, disagreements, staleImports } from '../../topology/agreement.js';
 import type { Move } from '../../topology/move.js';
 import { SlotSet } from '../../topology/slots.js';
 import {
@@ -29,9 +29,13 @@ export function requireHealthFor(moves: readonly Move[], context: PreflightConte
     !uncoveredSlots(topology).isEmpty || topology.nodes.some((n) => !n.report && !n.slots.isEmpty);
 
   for (const id of ids) {
-    const { report } = requireReachable(observed, id);
+    const reached = requireReachable(observed, id);
+    // The move itself mends that.
+    const missedFailover = moves.some(
+      ({ from, to }) => to === id && !staleImports(reached, nodeById(topology, from)).isEmpty,
+    );
     const node = nodeById(topology, id);
-    if (!report.clusterOk && (isFirstStep || staysDown)) {
+    if (!reached.report.clusterOk && !missedFailover && (isFirstStep || staysDown)) {
       throw refuse('cluster-down', `${nameOf(node)} reports that the cluster is down.`, 'check');
     }
     const strayMarks = openSlotsOf(node).minus(moving);
@@ -52,7 +56,7 @@ export function requireHealthFor(moves: readonly Move[], context: PreflightConte
     const differing = disagreements(observed).find(
       ({ viewer, subject, slots }) =>
         !viewer.failed &&
-        !slots.isEmpty &&
+        !slots.minus(openSlotsOf(viewer)).isEmpty &&
         (ids.has(subject.id) || !slots.intersect(moving).isEmpty),
     );
     if (differing) throw refuse('views-disagree', `${describeDisagreement(differing)}.`);
