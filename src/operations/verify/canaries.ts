@@ -1,8 +1,8 @@
 import { randomBytes } from 'node:crypto';
 import type { ClusterClient } from '../../routing/cluster-client.js';
+import { keyInSlots } from '../../topology/key-in-slot.js';
 import { SlotSet } from '../../topology/slots.js';
 import { nameSlots, problem, type Problem } from './problem.js';
-import { keyInSlot } from './slot-keys.js';
 
 const LIFETIME_MS = 600_000;
 
@@ -29,13 +29,13 @@ export class Canaries {
     const canary = this.bySlot.get(slot) ?? { sent: 0 };
     this.bySlot.set(slot, canary);
     const [value, at] = [++canary.sent, performance.now()];
-    await this.client.call('SET', keyInSlot(this.prefix, slot), value, 'PX', LIFETIME_MS);
+    await this.client.call('SET', keyInSlots(this.prefix, [slot]), value, 'PX', LIFETIME_MS);
     canary.acknowledged = { value, at };
   }
 
   async check(slot: number): Promise<void> {
     const { acknowledged, sent = 0 } = this.bySlot.get(slot) ?? {};
-    const reply = await this.client.call('GET', keyInSlot(this.prefix, slot));
+    const reply = await this.client.call('GET', keyInSlots(this.prefix, [slot]));
     if (!acknowledged || performance.now() - acknowledged.at > LIFETIME_MS / 2) return;
     const value = Buffer.isBuffer(reply) ? Number(reply.toString()) : NaN;
     if (!(value >= acknowledged.value && value <= sent)) this.wrong.add(slot);
@@ -46,7 +46,7 @@ export class Canaries {
     const written = slots.filter((slot) => this.bySlot.has(slot));
     await Promise.allSettled(
       written.map(async (slot) => {
-        await this.client.call('DEL', keyInSlot(this.prefix, slot));
+        await this.client.call('DEL', keyInSlots(this.prefix, [slot]));
         this.bySlot.delete(slot);
       }),
     );

@@ -7,7 +7,7 @@ import { SlotSet } from '../../topology/slots.js';
 import { primariesOf, type Topology } from '../../topology/topology.js';
 import type { Canaries } from './canaries.js';
 import { nameSlots, problem, type Problem } from './problem.js';
-import { probeKey } from './slot-keys.js';
+import { probeKey } from './serving.js';
 
 /** What a client saw during an operation. */
 export interface ProbeReport {

@@ -1,6 +1,7 @@
 import { ConnectionError, ReplyError } from '../../connection/node-errors.js';
 import type { NodeConnection } from '../../connection/node-connection.js';
 import { describeDisagreement, disagreements } from '../../topology/agreement.js';
+import { keyInSlots } from '../../topology/key-in-slot.js';
 import { SlotSet } from '../../topology/slots.js';
 import {
   nameOf,
@@ -12,7 +13,6 @@ import {
 import type { Session } from '../session.js';
 import { throwAsRefusal } from '../run-plan.js';
 import { nameSlots, problem, type Problem } from './problem.js';
-import { probeKey } from './slot-keys.js';
 
 // A server answers a whole burst before it serves anyone else.
 const SLOTS_A_BURST = 1024;
@@ -33,6 +33,11 @@ export async function proveServing(session: Session, topology: Topology): Promis
     problems.push(problem('views-disagree', message, SlotSet.union(differing.map((d) => d.slots))));
   }
   return problems;
+}
+
+/** A key for probes to ask about. rct never writes it. */
+export function probeKey(slot: number): string {
+  return keyInSlots('rct:probe:', [slot]);
 }
 
 async function askOwner({ cluster }: Session, node: ClusterNode): Promise<Problem[]> {

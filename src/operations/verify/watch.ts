@@ -12,7 +12,7 @@ import { Canaries } from './canaries.js';
 import { Ledger, type KeyAccount } from './ledger.js';
 import { Probe, type ProbeReport } from './probe.js';
 import type { Problem } from './problem.js';
-import { keyInSlot, probeKey } from './slot-keys.js';
+import { probeKey } from './serving.js';
 
 /** `reads` writes nothing, and `canary` also writes keys of its own. */
 export type VerifyMode = 'reads' | 'canary';
@@ -44,7 +44,7 @@ export class Watch {
 
   /** Refuses if the user may not do what verifying takes. It writes nothing. */
   async preflight(topology: Topology): Promise<void> {
-    const [key, canary] = [probeKey(0), keyInSlot('rct:canary:', 0)];
+    const [key, canary] = [probeKey(0), 'rct:canary:'];
     const probes: Command[] = [
       ['COMMAND', 'INFO', 'ping'],
       ['EXISTS', key],
