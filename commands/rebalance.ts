@@ -13,15 +13,21 @@ const nodeWeight = textSchema((text) => {
 }, 'Write NODE=WEIGHT, with a weight of 0 or more, such as 10.0.0.1:7000=2.');
 
 export default class Rebalance extends RctCommand {
-  static override summary = 'Even out the slots over the primaries';
+  static override summary = 'Even out the slots, or the load, over the primaries';
   static override description =
-    'Moves the fewest slots that leave each primary within one slot of its share. Empty primaries take part. Run it again to finish a run that was cut short.';
+    'Moves the fewest slots that leave each primary within one slot of its share. With --by, it evens out keys, memory or CPU time instead. Empty primaries take part. Run it again to finish a run that was cut short.';
   static override examples = [
     'rct rebalance 127.0.0.1:7000',
     'rct rebalance 127.0.0.1:7000 --weight 127.0.0.1:7002=0 --yes',
+    'rct rebalance 127.0.0.1:7000 --by memory --dry-run',
   ];
   static override args = addressArg;
   static override flags = {
+    by: Flags.option({
+      options: ['slots', 'keys', 'memory', 'cpu'] as const,
+      helpValue: 'slots|keys|memory|cpu',
+      summary: 'What to even out (default: slots)',
+    })(),
     weight: repeatedFlag(nodeWeight, {
       helpValue: 'NODE=W',
       summary: "A primary's share (default: 1); 0 drains it",
@@ -36,7 +42,7 @@ export default class Rebalance extends RctCommand {
 
   async run(): Promise<ChangeResult> {
     const { args, flags } = await this.parse(Rebalance);
-    const { weight: weights, threshold: thresholdPercent, 'skip-empty': skipEmpty } = flags;
-    return runChange(args.address, flags, rebalance({ weights, thresholdPercent, skipEmpty }));
+    const { by, weight: weights, threshold: thresholdPercent, 'skip-empty': skipEmpty } = flags;
+    return runChange(args.address, flags, rebalance({ by, weights, thresholdPercent, skipEmpty }));
   }
 }

@@ -1,7 +1,9 @@
 import { usageError } from '../errors/rct-error.js';
+import { planRebalanceByLoad, type Measure } from '../planning/load/rebalance-by-load.js';
 import { planRebalance } from '../planning/rebalance.js';
 import { nameOf, type Topology } from '../topology/topology.js';
 import type { Change } from './change.js';
+import { measureLoad } from './measure-load.js';
 import type { Session } from './session.js';
 
 export const DEFAULT_THRESHOLD_PERCENT = 2;
@@ -11,15 +13,20 @@ export interface RebalanceRequest {
   readonly weights?: readonly { readonly node: string; readonly weight: number }[];
   readonly thresholdPercent?: number;
   readonly skipEmpty?: boolean;
+  /** What is evened out. The default is slots. */
+  readonly by?: 'slots' | Measure;
 }
 
 export function rebalance(request: RebalanceRequest = {}): Change {
-  const { thresholdPercent = DEFAULT_THRESHOLD_PERCENT, skipEmpty = false } = request;
+  const { thresholdPercent = DEFAULT_THRESHOLD_PERCENT, skipEmpty = false, by = 'slots' } = request;
   return {
     operation: 'rebalance',
     async plan(topology, session) {
       const weights = await weightsById(request, topology, session);
-      return planRebalance(topology, { weights, thresholdPercent, skipEmpty });
+      const goal = { weights, thresholdPercent, skipEmpty };
+      if (by === 'slots') return planRebalance(topology, goal);
+      const load = await measureLoad(by, topology, session);
+      return planRebalanceByLoad(topology, { ...goal, by, load });
     },
   };
 }

@@ -7,7 +7,7 @@ import { renderPlacement } from './placement.js';
 /** The operations that choose for themselves which node goes where. */
 const REARRANGING = ['apply', 'evacuate', 'spread'];
 
-export function renderPlan(plan: Plan, topology: Topology): string {
+export function renderPlan(plan: Plan, topology?: Topology): string {
   const name = namerOf(plan);
   const steps = plan.steps.flatMap((step, index) => {
     const { title, details } = describeStep(step, name);
@@ -15,7 +15,7 @@ export function renderPlan(plan: Plan, topology: Topology): string {
   });
   return [
     ...(steps.length > 0 ? [colors.bold(`Plan for ${plan.operation}:`), ...steps] : []),
-    ...(steps.length > 0 && REARRANGING.includes(plan.operation)
+    ...(topology && steps.length > 0 && REARRANGING.includes(plan.operation)
       ? ['', renderPlacement(plan, topology)]
       : []),
     ...plan.notes.map((text) => labelled('Note:', text, colors.dim)),

@@ -27,7 +27,9 @@ export function progressOf(saved: SavedPlan, now: Topology): number {
   const stages: Stage[] = [];
   for (let [index, before] = [0, start]; index <= steps.length; index++) {
     const after = simulate(before, steps.slice(index, index + 1));
-    stages.push({ start, before, after, now, rest: steps.slice(index) });
+    // A failover has no halfway state: a mix of its two ends is some other arrangement.
+    const isAtomic = steps[index]?.kind === 'failover';
+    stages.push({ start, before, after: isAtomic ? before : after, now, rest: steps.slice(index) });
     before = after;
   }
   const { holders, others } = nodesThatMatter(stages);
