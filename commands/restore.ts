@@ -1,0 +1,37 @@
+import * as Flags from '@oclif/core/flags';
+import { ADDRESS_HELP, requiredArg } from '../src/cli/flags.js';
+import { RctCommand } from '../src/cli/rct-command.js';
+import { runTransfer, transferFlags } from '../src/cli/transfer.js';
+import { restoreFrom } from '../src/operations/transfer/restore.js';
+import type { TransferResult } from '../src/operations/transfer/transfer.js';
+import { namedServer } from '../src/sandbox/find-server.js';
+
+export default class Restore extends RctCommand {
+  static override summary = 'Load a backup into a cluster of any shape';
+  static override description =
+    'Takes a folder that rct backup or redis-cli --cluster backup has written. A temporary server on this machine reads each file, so there must be memory for the largest shard. Nothing is written until every checksum is right and every file has loaded. Keys that the backup lacks are left alone.';
+  static override examples = [
+    'rct restore 127.0.0.1:7000 backups/monday',
+    'rct restore 127.0.0.1:7000 backups/monday --on-conflict replace --dry-run',
+  ];
+  static override args = {
+    address: requiredArg(ADDRESS_HELP),
+    dir: requiredArg('The folder that holds the backup'),
+  };
+  static override flags = {
+    server: Flags.string({
+      helpValue: 'PATH',
+      summary: 'The server program (default: $RCT_SERVER, else one on PATH)',
+    }),
+    ...transferFlags,
+  };
+
+  async run(): Promise<TransferResult> {
+    const { args, flags } = await this.parse(Restore);
+    const server = flags.server === undefined ? undefined : namedServer(flags.server, '--server');
+    const job = restoreFrom({ folder: args.dir, onConflict: flags['on-conflict'], server });
+    const result = await runTransfer(args.address, flags, job);
+    if (result.status === 'incomplete') this.exitWith(1);
+    return result;
+  }
+}

@@ -1,0 +1,89 @@
+import {
+  count,
+  formatBytes,
+  formatDuration,
+  formatNumber,
+  listOf,
+  quoteInput,
+} from '../../errors/wording.js';
+import type { TransferPlan } from '../../operations/transfer/job.js';
+import type { TransferResult } from '../../operations/transfer/transfer.js';
+import { colors, wrap } from '../output.js';
+
+const SHOWN_PROBLEMS = 20;
+
+export function renderTransferPlan(plan: TransferPlan): string {
+  const { keys, bytes, match, move, libraries, replacedLibraries } = plan;
+  const names = (list: readonly string[]): string => listOf(list.map(quoteInput));
+  const what = `${count(keys, 'key')}${match === undefined ? '' : ` matching ${quoteInput(match)}`}`;
+  const details = [
+    describeConflictRule(plan),
+    move && 'Each key is deleted from the source once it has arrived.',
+    libraries.length > 0 && `Functions are loaded on every primary: ${names(libraries)}.`,
+    replacedLibraries.length > 0 && `The cluster's code for ${names(replacedLibraries)} is lost.`,
+  ];
+  const verb = move ? 'Move' : 'Copy';
+  return [
+    wrap(
+      `${verb} ${what} (about ${formatBytes(bytes)}) from ${plan.source} into the cluster of ${plan.target}.`,
+    ),
+    ...details.filter((line) => line !== false).map((line) => `  ${wrap(line, 2)}`),
+    ...[...describeOtherDatabases(plan), ...plan.warnings].map(warning),
+  ].join('\n');
+}
+
+export function renderTransfer(result: TransferResult): string {
+  const { status, plan, counts, libraries, problems, durationMs } = result;
+  if (status === 'planned') return 'This was a dry run. Nothing was changed.';
+  const left = plan.otherDatabases.reduce((sum, { keys }) => sum + keys, 0);
+  const rows: [number, string][] = [
+    [counts.identical, 'already there, and the same'],
+    [counts.skipped, "skipped: the cluster's own value stays"],
+    [counts.vanished, 'expired or deleted meanwhile'],
+    [counts.deleted, 'deleted from the source'],
+    [left, 'left in other databases'],
+  ];
+  const functions =
+    libraries.length > 0 ? ` and ${count(libraries.length, 'function library')}` : '';
+  const lines = [
+    `Copied ${count(counts.copied, 'key')}${functions} in ${formatDuration(durationMs)}.`,
+    ...rows.filter(([keys]) => keys > 0).map(([keys, what]) => `  ${count(keys, 'key')} ${what}`),
+  ];
+  if (status === 'done') return lines.join('\n');
+  const shown = problems.slice(0, SHOWN_PROBLEMS);
+  const more = counts.problems - shown.length;
+  return [
+    ...lines,
+    colors.red(`The ${plan.operation} is incomplete:`),
+    ...shown.map(({ kind, name, reason }) => `  ${wrap(`The ${kind} ${name} ${reason}.`, 4)}`),
+    ...(more > 0 ? [`  And ${formatNumber(more)} more. --json names the first thousand.`] : []),
+  ].join('\n');
+}
+
+function describeConflictRule({ existingKeys, onConflict }: TransferPlan): string | false {
+  const held = `The cluster already holds ${formatNumber(existingKeys)} of them`;
+  if (onConflict === 'replace') {
+    return existingKeys > 0
+      ? `${held}, which will be overwritten. Their present values are lost.`
+      : 'A key of the same name would be overwritten. The cluster holds none now.';
+  }
+  if (existingKeys === 0) return false;
+  return onConflict === 'skip' ? `${held}, which stay as they are.` : `${held}, with equal values.`;
+}
+
+function describeOtherDatabases({ operation, otherDatabases }: TransferPlan): string[] {
+  if (otherDatabases.length === 0) return [];
+  const each = otherDatabases.map(
+    ({ database, keys }) => `${count(keys, 'key')} in database ${database}`,
+  );
+  const why =
+    operation === 'import'
+      ? '--from-database chooses the database to import.'
+      : 'The cluster has too few databases (cluster-databases).';
+  return [`Not copied: ${listOf(each, 16)}. ${why}`];
+}
+
+function warning(message: string): string {
+  const label = 'Warning:';
+  return colors.yellow(label) + wrap(`${label} ${message}`, 2).slice(label.length);
+}

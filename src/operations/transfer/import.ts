@@ -1,0 +1,162 @@
+import { randomUUID } from 'node:crypto';
+import { readInfo } from '../../connection/catch-up.js';
+import { Cluster } from '../../connection/cluster.js';
+import { authenticationError, NodeConnection } from '../../connection/node-connection.js';
+import { ReplyError } from '../../connection/node-errors.js';
+import type { ConnectionOptions } from '../../connection/options.js';
+import { requirePermissions } from '../../connection/permissions.js';
+import type { Command } from '../../connection/replies.js';
+import { RctError, refusal, required } from '../../errors/rct-error.js';
+import { formatAddress, type Address } from '../../topology/address.js';
+import { mapAddress } from '../../topology/assemble.js';
+import { keyMemory } from '../../topology/memory.js';
+import type { ServerInfo } from '../../topology/server-info.js';
+import {
+  isReachable,
+  nameOf,
+  primariesOf,
+  reachableNodes,
+  type Topology,
+} from '../../topology/topology.js';
+import { withConnections } from './connections.js';
+import type { ConflictRule, Source, Transfer } from './job.js';
+import { requireSameSlots, requireSteadySlots } from './steady-slots.js';
+
+export interface ImportRequest {
+  /** A standalone server, or nodes of another cluster, which are tried in turn. */
+  readonly from: readonly Address[];
+  /** The source's own. Nothing of the target's connection is used for it. */
+  readonly access: ConnectionOptions;
+  readonly database?: number;
+  readonly match?: string;
+  readonly onConflict?: ConflictRule;
+  readonly move?: boolean;
+}
+
+/** For `transfer`. */
+export function importFrom(request: ImportRequest): Transfer {
+  const { onConflict = 'fail', database = 0, match, move } = request;
+  return {
+    ...{ operation: 'import', onConflict, database, match, move },
+    openSource: (_, target) =>
+      openSource(request, target).catch((error: unknown) => {
+        throw inSourceTerms(error);
+      }),
+  };
+}
+
+async function openSource(request: ImportRequest, target: Topology): Promise<Source> {
+  const { name, info, open } = await firstToAnswer(request);
+  // A replica has its primary's replication ID, even one that is not a member of the cluster.
+  const lineOf = ({ fields }: ServerInfo): string | undefined => fields.get('master_replid');
+  if (reachableNodes(target).some(({ report }) => lineOf(report.info) === lineOf(info))) {
+    throw sameCluster(name);
+  }
+  if (!info.clusterEnabled && request.move && info.replicatesFrom !== undefined) {
+    throw refusal(
+      'source-is-replica',
+      `${name} is a replica, so keys cannot be deleted from it.`,
+      `Import from its primary, ${info.replicatesFrom}, or leave out --move.`,
+    );
+  }
+  const source: Source = info.clusterEnabled
+    ? await clusterSource(name, request, target)
+    : {
+        name,
+        bytes: keyMemory(info),
+        parts: [{ name, use: (work) => withConnections(open, work) }],
+      };
+  try {
+    for (const part of source.parts) {
+      await part.use((connect) =>
+        requirePermissions(connect(request.database ?? 0), probes(request)),
+      );
+    }
+  } catch (error) {
+    source.close?.();
+    throw error;
+  }
+  return source;
+}
+
+async function firstToAnswer({ from, access }: ImportRequest): Promise<{
+  name: string;
+  info: ServerInfo;
+  open: (setup: Command[]) => NodeConnection;
+}> {
+  const errors: unknown[] = [];
+  for (const given of from) {
+    const address = mapAddress(given, access.map ?? []) ?? given;
+    const open = (commands: Command[]): NodeConnection =>
+      new NodeConnection({ address, certificateName: given.host }, access, { commands });
+    const probe = new NodeConnection(open([]).route, {
+      ...access,
+      timeoutMs: access.connectTimeoutMs,
+    });
+    try {
+      return { name: formatAddress(given), info: await readInfo(probe), open };
+    } catch (error) {
+      errors.push((error instanceof ReplyError && authenticationError(error)) || error);
+    } finally {
+      probe.close();
+    }
+  }
+  throw required(errors[0], 'an address');
+}
+
+async function clusterSource(
+  name: string,
+  { from, access }: ImportRequest,
+  target: Topology,
+): Promise<Source> {
+  const cluster = new Cluster(from, access);
+  try {
+    const before = await cluster.observe();
+    if (before.nodes.some(({ id }) => target.byId.has(id))) throw sameCluster(name);
+    requireSteadySlots(before, 'the source cluster');
+    const primaries = primariesOf(before).filter(isReachable);
+    return {
+      name: `the cluster of ${name}`,
+      bytes: primaries.reduce((sum, { report }) => sum + keyMemory(report.info), 0),
+      parts: primaries.map((node) => ({
+        name: nameOf(node),
+        slots: node.slots,
+        use: (work) => withConnections((setup) => cluster.connect(node.id, setup), work),
+      })),
+      confirm: async () => requireSameSlots(before, await cluster.observe(), 'the source cluster'),
+      close: () => cluster.close(),
+    };
+  } catch (error) {
+    cluster.close();
+    throw error;
+  }
+}
+
+/** Calls that change nothing, and that show whether the real ones are allowed. */
+function probes({ move }: ImportRequest): Command[] {
+  const nothing = `rct-probe:${randomUUID()}`;
+  const reading: Command[] = [
+    ['SCAN', 'no-cursor'],
+    ['DUMP', nothing],
+    ['MEMORY', 'USAGE', nothing],
+  ];
+  return move ? [...reading, ['EVAL', 'return 0', 0], ['UNLINK', nothing]] : reading;
+}
+
+function sameCluster(name: string): RctError {
+  return refusal(
+    'same-cluster',
+    `${name} is a node of the cluster that it would be imported into, or a replica of one.`,
+    'Give --from the other server or cluster.',
+  );
+}
+
+/** The usual remedies name the target's flags. */
+export function inSourceTerms(error: unknown): unknown {
+  if (!(error instanceof RctError)) return error;
+  const remedy = error.remedy
+    .replace(/--(?=(user|password|askpass|tls|cacert|cert|key|sni|map)\b)/g, '--from-')
+    .replace('RCT_PASSWORD', 'RCT_FROM_PASSWORD');
+  const message = error.kind === 'unreachable' ? `The source ${error.message}` : error.message;
+  return new RctError(error.kind, error.code, message, remedy, error.details);
+}

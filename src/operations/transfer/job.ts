@@ -1,0 +1,64 @@
+import type { NodeConnection } from '../../connection/node-connection.js';
+import type { SlotSet } from '../../topology/slots.js';
+import type { Topology } from '../../topology/topology.js';
+import type { Session } from '../session.js';
+
+export const CONFLICT_RULES = ['fail', 'skip', 'replace'] as const;
+
+/** What to do about a name that the cluster holds with another value. */
+export type ConflictRule = (typeof CONFLICT_RULES)[number];
+
+/** Opens a further connection to one server, with a database selected. */
+export type Connect = (database: number) => NodeConnection;
+
+/** One server's worth of keys: a standalone server, a shard, or a file of a backup. */
+export interface SourcePart {
+  readonly name: string;
+  /** Keys in other slots are strays, which no client of the source could see. */
+  readonly slots?: SlotSet;
+  /** The server, and the connections to it, are good only until the work ends. */
+  use<T>(work: (connect: Connect) => Promise<T>): Promise<T>;
+}
+
+export interface Source {
+  readonly name: string;
+  readonly parts: readonly SourcePart[];
+  /** The memory that all its keys take, where that is known without a look at each. */
+  readonly bytes?: number;
+  readonly warnings?: readonly string[];
+  /** Throws if the source has changed in a way that may have hidden keys. */
+  confirm?(): Promise<void>;
+  close?(): void;
+}
+
+/** An import or a restore, as far as they differ. */
+export interface Transfer {
+  readonly operation: 'import' | 'restore';
+  readonly onConflict: ConflictRule;
+  readonly match?: string;
+  readonly move?: boolean;
+  /** The one database to read, into database 0. Without it, each goes to its own number. */
+  readonly database?: number;
+  openSource(session: Session, target: Topology): Promise<Source>;
+}
+
+/** What a transfer will do, for the person who must agree to it. */
+export interface TransferPlan {
+  readonly operation: Transfer['operation'];
+  readonly source: string;
+  readonly target: string;
+  readonly keys: number;
+  /** An estimate of the memory that they take. */
+  readonly bytes: number;
+  /** How many of their names the cluster holds already. */
+  readonly existingKeys: number;
+  readonly onConflict: ConflictRule;
+  readonly match?: string;
+  readonly move: boolean;
+  /** The function libraries to load, and those among them that replace other code. */
+  readonly libraries: readonly string[];
+  readonly replacedLibraries: readonly string[];
+  /** Databases of the source that hold keys and are not copied. */
+  readonly otherDatabases: readonly { readonly database: number; readonly keys: number }[];
+  readonly warnings: readonly string[];
+}
