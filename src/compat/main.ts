@@ -20,6 +20,9 @@ const HANDLERS: Partial<Record<Subcommand, () => Promise<Handler>>> = {
   'set-timeout': async () => (await import('./subcommands/every-node.js')).setTimeout,
 };
 
+/** The refusals that redis-cli marks with stars. */
+const STARRED = ['cluster-unhealthy', 'no-sources', 'bad-node-count'];
+
 /** Runs a `redis-cli --cluster` command line, and gives its exit code. */
 export async function runCompatible(argv: readonly string[]): Promise<number> {
   const answers = new Answers(stopSignal());
@@ -38,10 +41,10 @@ export async function runCompatible(argv: readonly string[]): Promise<number> {
     const handle = (await HANDLERS[line.subcommand]?.()) ?? misuse(`Use rct ${line.subcommand}.`);
     return (await handle({ ...line, answers })) ? 0 : 1;
   } catch (thrown) {
-    const { kind, message, remedy } = toRctError(thrown);
+    const { kind, code, message, remedy } = toRctError(thrown);
     // redis-cli keeps stderr for bad usage and for failures to connect.
     const write = kind === 'usage' || kind === 'unreachable' ? printAside : print;
-    write(`[ERR] ${message}\n*** ${remedy}`);
+    write(`${STARRED.includes(code) ? '***' : '[ERR]'} ${message}\n*** ${remedy}`);
     return kind === 'interrupted' ? exitCodeOf(kind) : 1;
   } finally {
     answers.close();

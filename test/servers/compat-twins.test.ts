@@ -65,7 +65,7 @@ describe('rct --cluster and redis-cli, on twin clusters', () => {
     const layout = await layoutOf(twins[1]);
     await eventually(async () => {
       expect(await layoutOf(twins[0])).to.deep.equal(layout);
-      if (!layout[0].startsWith('knows 1,')) await twins[0].expectHealthy();
+      return layout[0].startsWith('knows 1,') || twins[0].expectHealthy();
     });
     return ours.stdout;
   }
