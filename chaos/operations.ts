@@ -1,3 +1,7 @@
+import { writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { formatPlanFile } from '../src/formats/plan-file.js';
+import { planOf } from '../src/planning/plan.js';
 import { nameOf, type Shard, type Topology } from '../src/topology/topology.js';
 import type { Arena } from './arena.js';
 import type { Random } from './random.js';
@@ -15,6 +19,8 @@ export interface Setting {
   topology: Topology;
   random: Random;
   engine: Engine;
+  /** Where rct runs. */
+  folder: string;
 }
 
 const MOVING: Record<Engine, RegExp[]> = {
@@ -39,6 +45,21 @@ export const OPERATIONS: Record<string, (setting: Setting) => Operation | undefi
     const weight = (shard: Shard) => `${address(shard)}=${setting.random.between(7, 13) / 10}`;
     const weights = owners(setting).flatMap((shard) => ['--weight', weight(shard)]);
     return moving(setting, ['rebalance', entry(setting), '--threshold', '0', ...weights]);
+  },
+
+  // The planners never have a shard both give and receive, but a saved plan can.
+  chain(setting) {
+    const { topology, random, folder } = setting;
+    const primaries = random.shuffle(owners(setting)).map(({ primary }) => primary);
+    const givers = random.chance(0.3) ? primaries : primaries.slice(0, -1);
+    const moves = givers.map(({ id, slots }, index) => ({
+      from: id,
+      to: primaries[(index + 1) % primaries.length].id,
+      slots: slots.lowest(Math.min(random.between(300, 1000), slots.size >> 1)),
+    }));
+    const plan = planOf('rebalance', topology, { steps: [{ kind: 'move-slots', moves }] });
+    writeFileSync(join(folder, 'chain.json'), formatPlanFile(plan, topology));
+    return moving(setting, ['apply', 'chain.json']);
   },
 
   'add-node'(setting) {

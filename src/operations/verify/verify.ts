@@ -9,7 +9,7 @@ import { entryAddress, type Topology } from '../../topology/topology.js';
 import type { Session } from '../session.js';
 import { Fingerprint, type Comparison } from './fingerprint.js';
 import { proveFollowing } from './following.js';
-import { nameSlots, problem, type Problem } from './problem.js';
+import { problem, type Problem } from './problem.js';
 import { readContent } from './read-content.js';
 import { proveServing } from './serving.js';
 
@@ -64,7 +64,7 @@ export async function verify(
       const comparison = now.compareWith(before, readAt);
       content = { compared: { file: against, keys, ...comparison } };
       const slots = SlotSet.of(comparison.differences.map(({ slot }) => slot));
-      const message = `The content of ${count(slots.size, 'slot')} is not what was saved: ${nameSlots(slots)}.`;
+      const message = `The content is not what was saved in ${count(slots.size, 'slot')}: ${slots.brief()}.`;
       if (!slots.isEmpty) problems.push(problem('content-differs', message, slots));
     }
 
