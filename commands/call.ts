@@ -1,10 +1,10 @@
 import * as Flags from '@oclif/core/flags';
+import { argumentsOf, commandOfWords, escapesFlag } from '../src/cli/byte-arguments.js';
 import { runCall, type CallResult } from '../src/cli/call.js';
 import { connectionFlags } from '../src/cli/connection-flags.js';
 import { yesFlag } from '../src/cli/consent.js';
 import { ADDRESS_HELP, requiredArg } from '../src/cli/flags.js';
 import { RctCommand } from '../src/cli/rct-command.js';
-import { usageError } from '../src/errors/rct-error.js';
 
 export default class Call extends RctCommand {
   static override summary = 'Run one command on every node';
@@ -20,22 +20,17 @@ export default class Call extends RctCommand {
   static override flags = {
     primaries: Flags.boolean({ summary: 'Only the primaries', exclusive: ['replicas'] }),
     replicas: Flags.boolean({ summary: 'Only the replicas' }),
+    ...escapesFlag,
     ...yesFlag,
     ...connectionFlags,
   };
 
   async run(): Promise<CallResult> {
-    const { args, argv, flags } = await this.parse(Call);
-    const [name, ...rest] = argv.slice(1).map(String);
-    if (!name || /\s/.test(name)) {
-      throw usageError(
-        'bad-usage',
-        name ? 'The command and its arguments must be separate words.' : 'No command was given.',
-        'Put it after the address, unquoted: rct call ADDRESS -- CONFIG GET maxmemory',
-      );
-    }
+    const { args, raw, flags } = await this.parse(Call);
+    const example = 'rct call ADDRESS -- CONFIG GET maxmemory';
+    const command = commandOfWords(argumentsOf(raw).slice(1), example, flags.escapes);
     const role = flags.primaries ? 'primary' : flags.replicas ? 'replica' : undefined;
-    const result = await runCall(args.address, flags, [name, ...rest], role);
+    const result = await runCall(args.address, flags, command, role);
     if (!result.ok) this.exitWith(1);
     return result;
   }
