@@ -1,0 +1,127 @@
+import type { Cluster } from '../connection/cluster.js';
+import { countKeysBySlot } from '../connection/key-counts.js';
+import type { NodeConnection } from '../connection/node-connection.js';
+import { asBytes, asList, asNumber, asText, type Command } from '../connection/replies.js';
+import { parseServerInfo } from '../topology/server-info.js';
+import { SlotSet } from '../topology/slots.js';
+import { topologyOf, type ReachableNode } from '../topology/topology.js';
+import type { Ends } from './ends.js';
+import { databasesInUse } from './key-by-key/handover-guard.js';
+import { requireMovableKeys } from './key-by-key/key-limit.js';
+import { SlotMarker } from './key-by-key/slot-marks.js';
+import { KeyCarrier } from './key-carrier.js';
+import type { MoveOptions } from './options.js';
+import type { RescueFile } from './rescue-file.js';
+import { requireRoom } from './room.js';
+import { allEnded } from './setback.js';
+
+const LISTED_KEYS = 100;
+const SLOTS_AT_ONCE = 16;
+const LOAD_BYTES = 1024 * 1024;
+const PEEKED_SLOTS = 512;
+
+/** Those of these slots, which are not its own, in which a primary holds keys. */
+export async function findStrays(
+  cluster: Cluster,
+  node: ReachableNode,
+  slots: SlotSet,
+): Promise<SlotSet> {
+  const { flavor, keys } = node.report.info;
+  const [major = 0, minor = 0] = node.report.info.version.split('.').map(Number);
+  const hidesKeys = flavor === 'redis' && major * 100 + minor >= 804 && keys > 0;
+  if (!hidesKeys) return SlotSet.of((await countKeysBySlot(cluster, node, slots)).keys());
+  // Redis 8.4 and later count only in a slot that is marked, so each is marked for an instant.
+  const found: number[] = [];
+  for (let rest = slots; !rest.isEmpty; rest = rest.highest(rest.size - PEEKED_SLOTS)) {
+    const some = [...rest.lowest(PEEKED_SLOTS)];
+    const replies = await cluster.connection(node.id).batch(
+      some.flatMap((slot): Command[] => [
+        ['CLUSTER', 'SETSLOT', slot, 'IMPORTING', node.id],
+        ['CLUSTER', 'COUNTKEYSINSLOT', slot],
+        ['CLUSTER', 'SETSLOT', slot, 'STABLE'],
+      ]),
+    );
+    found.push(...some.filter((_, index) => asNumber(replies[3 * index + 1]) > 0));
+  }
+  return SlotSet.of(found);
+}
+
+/**
+ * Sends the source's keys in these slots to the target, which owns them, and gives their number.
+ * Where the owner has a key too, its copy stays, because that is the one that clients see.
+ *
+ * A node gives access to keys in another's slot only while it imports that slot. It is made to
+ * import from itself: no client is sent to it, and a mark that a crash leaves is not taken for a move.
+ */
+export async function sendHome(
+  cluster: Cluster,
+  ends: Ends,
+  slots: SlotSet,
+  options: Pick<MoveOptions, 'batch' | 'migrateTimeoutMs'> & { readonly rescue: RescueFile },
+): Promise<number> {
+  const { topology, source, target } = ends;
+  const { rescue, migrateTimeoutMs: timeoutMs } = options;
+  const carrier = new KeyCarrier(cluster, source, target, { rescue, timeoutMs });
+  const marker = new SlotMarker(cluster, topology, source);
+  const listed = Math.min(LISTED_KEYS, options.batch);
+  let sent = 0;
+  try {
+    await marker.mark(slots, 'IMPORTING', source.id);
+    for (const database of await databasesInUse(cluster, source.id)) {
+      const connection = cluster.connection(source.id, database);
+      for (const queue = [...slots]; queue.length > 0;) {
+        const group = queue.splice(0, SLOTS_AT_ONCE);
+        const lists = await allEnded(group.map((slot) => listKeys(connection, slot, listed)));
+        const sized = lists.flat().map((key) => ({ ...key, database }));
+        requireMovableKeys(ends, sized);
+        await requireRoomNow(
+          cluster,
+          ends,
+          sized.reduce((sum, { bytes }) => sum + bytes, 0),
+        );
+        const loads = lists.flatMap((list) => [...loadsOf(list)]);
+        const moved = await allEnded(loads.map((keys) => carrier.carry(database, keys, 'target')));
+        sent += moved.reduce((a, b) => a + b, 0);
+        // Without headway, the caller's deadline has to decide.
+        if (moved.some(Boolean)) queue.push(...group.filter((_, i) => lists[i]?.length === listed));
+      }
+    }
+  } finally {
+    await marker.mark(slots, 'STABLE').finally(() => marker.close());
+  }
+  return sent;
+}
+
+interface Stray {
+  readonly key: Buffer;
+  readonly bytes: number;
+}
+
+async function listKeys(connection: NodeConnection, slot: number, most: number): Promise<Stray[]> {
+  const keys = asList(await connection.call('CLUSTER', 'GETKEYSINSLOT', slot, most)).map(asBytes);
+  const sizes = await connection.batch(
+    keys.flatMap((key): Command[] => [['ASKING'], ['MEMORY', 'USAGE', key]]),
+  );
+  return keys.map((key, index) => ({ key, bytes: asNumber(sizes[2 * index + 1] ?? 0) }));
+}
+
+function* loadsOf(strays: readonly Stray[]): Generator<Buffer[]> {
+  let [load, total]: [Buffer[], number] = [[], 0];
+  for (const { key, bytes } of strays) {
+    if (load.length > 0 && total + bytes > LOAD_BYTES) {
+      yield load;
+      [load, total] = [[], 0];
+    }
+    load.push(key);
+    total += bytes;
+  }
+  if (load.length > 0) yield load;
+}
+
+/** An owner that evicts would drop keys to take these, and say OK. */
+async function requireRoomNow(cluster: Cluster, { target }: Ends, bytes: number): Promise<void> {
+  if (bytes === 0) return;
+  const info = parseServerInfo(asText(await cluster.connection(target.id).call('INFO', 'memory')));
+  const alone = topologyOf([{ ...target, report: { ...target.report, info } }], target.id);
+  requireRoom(alone, new Map([[target.id, bytes]]));
+}

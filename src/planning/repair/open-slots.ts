@@ -1,0 +1,104 @@
+import { slotsPhrase } from '../../diagnosis/phrases.js';
+import type { Move } from '../../topology/move.js';
+import { SlotSet } from '../../topology/slots.js';
+import {
+  nameOf,
+  openSlotsOf,
+  type ClusterNode,
+  type ReachableNode,
+  type Topology,
+} from '../../topology/topology.js';
+import { absenceOf } from './absent.js';
+import { SlotPiles, type Worksheet } from './worksheet.js';
+
+/** What becomes of the open slots. Those in neither set are closed where they are. */
+export interface Triage {
+  readonly moves: readonly Move[];
+  /** They concern a node that is away, and are not touched. */
+  readonly waiting: SlotSet;
+}
+
+/** Finds, for each open slot, the move that it was part of, if that can still be finished. */
+export function triageOpenSlots(sheet: Worksheet, gone: ReadonlySet<string>): Triage {
+  const primaries = sheet.livePrimaries;
+  const open = SlotSet.union(primaries.map(openSlotsOf));
+  const moves: Move[] = [];
+  let waiting = open.minus(SlotSet.union(primaries.map(({ slots }) => slots)));
+  for (const owner of primaries) {
+    const byTarget = new SlotPiles<ClusterNode>();
+    for (const slot of open.intersect(owner.slots)) {
+      const target = targetOf(slot, owner, primaries, sheet.topology);
+      if (target) byTarget.add(target, slot);
+    }
+    for (const [target, slots] of byTarget.entries()) {
+      const to = target.report ? target : heirOf(sheet, owner, slots);
+      if (to) moves.push({ from: owner.id, to: to.id, slots });
+      else if (!mayAbandon(sheet, target, slots, gone)) waiting = waiting.plus(slots);
+    }
+  }
+  return { moves, waiting };
+}
+
+function targetOf(
+  slot: number,
+  owner: ClusterNode,
+  primaries: readonly ReachableNode[],
+  topology: Topology,
+): ClusterNode | undefined {
+  const named = leaderOf(topology, owner.migrating.get(slot));
+  // A mark that names another live shard is left over from an older move.
+  const importers = primaries.filter((node) => {
+    if (node === owner || !node.importing.has(slot)) return false;
+    const source = leaderOf(topology, node.importing.get(slot));
+    return node === named || source === owner || !source?.report;
+  });
+  if (importers.length === 1 && !(named?.absence && !named.slots.isEmpty)) return importers[0];
+  return named === owner ? undefined : named;
+}
+
+/** A mark names a node, and its shard may have failed over since. */
+function leaderOf(topology: Topology, id = ''): ClusterNode | undefined {
+  const node = topology.byId.get(id);
+  const leader = topology.byId.get(node?.primaryId ?? id);
+  return leader?.role === 'primary' ? leader : undefined;
+}
+
+/** Nothing says which replica replaced a dead target, but the keys that had moved are with it. */
+function heirOf(sheet: Worksheet, owner: ClusterNode, slots: SlotSet): ClusterNode | undefined {
+  const holders = sheet.livePrimaries.filter(
+    (node) =>
+      node !== owner &&
+      wasPromoted(node) &&
+      [...slots].some((slot) => sheet.keysOf(node.id, slot) > 0),
+  );
+  return holders.length === 1 ? holders[0] : undefined;
+}
+
+/** Closing a move to a node that is away turns the keys that it took from errors into misses. */
+function mayAbandon(
+  sheet: Worksheet,
+  target: ClusterNode,
+  slots: SlotSet,
+  gone: ReadonlySet<string>,
+): boolean {
+  const [name, move] = [nameOf(target), `the move of ${slotsPhrase(slots)} to it`];
+  const hadSlots = sheet.evidence.topology.byId.get(target.id)?.slots.isEmpty === false;
+  if (target.failed && !hadSlots && sheet.livePrimaries.some(wasPromoted)) {
+    sheet.warn(
+      `${absenceOf(target)}, so ${move} is called off. If a replica took its place, no key is missing. If none did, bring ${name} back and run fix again.`,
+    );
+    return true;
+  }
+  if (gone.has(target.id) && target.slots.isEmpty) {
+    return sheet.risk(
+      `${absenceOf(target)}, so ${move} is called off, and the keys that had moved are given up.`,
+    );
+  }
+  sheet.warn(`${absenceOf(target)}, so ${move} stays open.`);
+  return false;
+}
+
+// A replica that becomes a primary keeps the ID of the stream that it followed.
+function wasPromoted({ report }: ReachableNode): boolean {
+  return /[^0]/.test(report.info.fields.get('master_replid2') ?? '');
+}

@@ -1,0 +1,158 @@
+import { contestedSlots } from '../../diagnosis/ownership.js';
+import { slotsPhrase } from '../../diagnosis/phrases.js';
+import { disagreements } from '../../topology/agreement.js';
+import { SlotSet } from '../../topology/slots.js';
+import {
+  nameOf,
+  openSlotsOf,
+  primariesOf,
+  uncoveredSlots,
+  type ClusterNode,
+  type Topology,
+} from '../../topology/topology.js';
+import { cheapest } from '../placement/crowding.js';
+import { absenceOf, isLost } from './absent.js';
+import { hearsayOf } from './links.js';
+import { SlotPiles, type Worksheet } from './worksheet.js';
+
+export type Owners = Map<string, SlotSet>;
+
+/** The slots that some other node believes each node to own. */
+export function reputedSlots(topology: Topology): Owners {
+  return new Map(
+    [...hearsayOf(topology)].map(([id, heard]) => [
+      id,
+      SlotSet.union([...new Set(heard.values())].map(({ slots }) => slots)),
+    ]),
+  );
+}
+
+/**
+ * Whether a primary that is away may have the better claim to slots of a live one. Any repair could
+ * then make one of the two delete its keys, and only one of them can be asked what it holds.
+ */
+export function hasAbsentRival(sheet: Worksheet, gone: ReadonlySet<string>): boolean {
+  const reputed = reputedSlots(sheet.topology);
+  for (const shard of sheet.topology.shards) {
+    const { primary: away } = shard;
+    if (away.report || isLost(shard, gone)) continue;
+    for (const node of sheet.livePrimaries) {
+      const disputed = node.slots.intersect(reputed.get(away.id) ?? SlotSet.none);
+      if (disputed.isEmpty || node.configEpoch > away.configEpoch) continue;
+      sheet.warn(
+        `${nameOf(node)} claims ${slotsPhrase(disputed)}, to which ${nameOf(away)} may have the better claim. ${absenceOf(away)}, and no repair is safe until it is back.`,
+      );
+      return true;
+    }
+  }
+  return false;
+}
+
+/**
+ * Leaves each contested slot to the claim that the servers would choose, the one with the higher
+ * epoch. Gossip would make the loser delete its keys there; a loser that yields first keeps them.
+ * Gives false if that may not be done.
+ */
+export function settleContests(sheet: Worksheet): boolean {
+  const contested = contestedSlots(sheet.topology);
+  const ranked = sheet.livePrimaries
+    .filter(({ slots }) => !slots.intersect(contested).isEmpty)
+    .sort((a, b) => b.configEpoch - a.configEpoch || (a.id < b.id ? -1 : 1));
+  for (const [rank, node] of ranked.entries()) {
+    const stronger = SlotSet.union(ranked.slice(0, rank).map(({ slots }) => slots));
+    const { flavor, keys } = node.report.info;
+    if (flavor !== 'valkey' || keys === 0 || !node.slots.minus(stronger).isEmpty) continue;
+    const loss = `${nameOf(node)} has lost all its slots to a newer primary. If that is of its own shard, Valkey makes it a replica at once, and the writes that only it has are lost.`;
+    if (!sheet.risk(loss)) return false;
+  }
+  // On Valkey, a node that imports a slot claims it as soon as its source lets go.
+  for (const node of sheet.livePrimaries) {
+    const slots = openSlotsOf(node).intersect(contested);
+    sheet.repair({ kind: 'close-slots', node: node.id, slots });
+  }
+  let open = contested;
+  for (const [rank, owner] of ranked.entries()) {
+    const won = open.intersect(owner.slots);
+    open = open.minus(won);
+    for (const { id, slots } of ranked.slice(rank + 1)) {
+      sheet.repair({
+        kind: 'release-slots',
+        node: id,
+        slots: won.intersect(slots),
+        owner: owner.id,
+      });
+    }
+  }
+  return true;
+}
+
+/** The slots of each live primary that some view does not credit it with. */
+export function unacknowledgedSlots(sheet: Worksheet): Owners {
+  const owners: Owners = new Map();
+  for (const { subject, about, slots } of disagreements(sheet.topology)) {
+    if (!subject.report || about !== 'slots') continue;
+    const missed = slots.intersect(subject.slots);
+    if (!missed.isEmpty) owners.set(subject.id, missed.plus(owners.get(subject.id) ?? missed));
+  }
+  return owners;
+}
+
+/** The slots with no owner, but for those that a silent primary may be claiming unheard. */
+export function slotsToCover(sheet: Worksheet, gone: ReadonlySet<string>): SlotSet {
+  const uncovered = uncoveredSlots(sheet.topology);
+  const silent = primariesOf(sheet.topology).filter(({ id, report }) => !report && !gone.has(id));
+  if (uncovered.isEmpty || !silent[0]) return uncovered;
+  const reputed = reputedSlots(sheet.topology);
+  const reputedOf = (nodes: readonly ClusterNode[]): SlotSet =>
+    SlotSet.union(nodes.flatMap(({ id }) => reputed.get(id) ?? []));
+  const safe = uncovered.intersect(reputedOf(sheet.livePrimaries)).minus(reputedOf(silent));
+  if (!safe.equals(uncovered)) {
+    sheet.warn(
+      `No owner is chosen for ${slotsPhrase(uncovered.minus(safe))}: ${absenceOf(silent[0])}, and may hold keys there.`,
+    );
+  }
+  return safe;
+}
+
+/** Chooses a live primary for each of these slots: by its ties to the slot, or else by its load. */
+export function chooseOwners(sheet: Worksheet, slots: SlotSet): Owners {
+  if (slots.isEmpty) return new Map();
+  const reputed = reputedSlots(sheet.evidence.topology);
+  const candidates = sheet.livePrimaries.map((node) => ({
+    node,
+    had: new Set(slots.intersect(reputed.get(node.id) ?? SlotSet.none)),
+  }));
+  const tied = new SlotPiles<string | undefined>();
+  for (const slot of slots) {
+    const tiesOf = ({ node, had }: (typeof candidates)[number]): number[] => {
+      const keys = sheet.keysOf(node.id, slot);
+      // Clients were served the source's copies, so a move that had begun is taken up again.
+      const isSource = node.migrating.has(slot) && keys > 0;
+      const isTarget = node.importing.has(slot) && node.importing.get(slot) !== node.id;
+      return [isSource, had.has(slot) && keys > 0, isTarget, keys, had.has(slot)].map(Number);
+    };
+    const best = cheapest(candidates, (candidate) => tiesOf(candidate).map((tie) => -tie));
+    tied.add(best && tiesOf(best).some(Boolean) ? best.node.id : undefined, slot);
+  }
+  const owners: Owners = new Map(candidates.map(({ node }) => [node.id, tied.get(node.id)]));
+  spread(sheet.livePrimaries, owners, tied.get(undefined));
+  return new Map([...owners].filter(([, owned]) => !owned.isEmpty));
+}
+
+/** Tops up the primaries with the fewest slots, each with one run. Empty ones are a last resort. */
+function spread(primaries: readonly ClusterNode[], owners: Owners, free: SlotSet): void {
+  const all = primaries.map(({ id, slots }) => {
+    return { id, load: slots.size + (owners.get(id)?.size ?? 0), extra: 0 };
+  });
+  const serving = all.filter(({ load }) => load > 0);
+  const takers = serving.length > 0 ? serving : all;
+  for (let left = free.size; left > 0; left--) {
+    const lightest = cheapest(takers, ({ load, extra }) => [load + extra]);
+    if (lightest) lightest.extra++;
+  }
+  let rest = free;
+  for (const { id, extra } of takers) {
+    owners.set(id, rest.lowest(extra).plus(owners.get(id) ?? SlotSet.none));
+    rest = rest.highest(rest.size - extra);
+  }
+}
