@@ -1,4 +1,5 @@
 import { slotsPhrase } from '../../diagnosis/phrases.js';
+import { SlotSet } from '../../topology/slots.js';
 import { nameOf, type ClusterNode, type Shard, type Topology } from '../../topology/topology.js';
 import { electorateOf, promoteCommand } from '../election.js';
 import { slotsOpenWith } from '../marks.js';
@@ -65,6 +66,11 @@ export function promoteSurvivors(sheet: Worksheet, gone: ReadonlySet<string>): v
     const what = `${absenceOf(primary)}, and ${name} replaces it.`;
     if (doubts.length > 0 && !sheet.risk([what, ...doubts].join(' '))) continue;
     sheet.warn(`Writes to ${old} that had not reached ${name} are lost, as in any failover.`);
+    // Redis ignores news of a slot that it imports, and would never hear of the new owner.
+    for (const { id, importing } of sheet.livePrimaries) {
+      const slots = SlotSet.of(importing.keys()).intersect(primary.slots);
+      sheet.repair({ kind: 'close-slots', node: id, slots });
+    }
     sheet.add({ kind: 'failover', node: heir.id, mode });
   }
 }

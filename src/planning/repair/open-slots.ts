@@ -3,6 +3,7 @@ import type { Move } from '../../topology/move.js';
 import { SlotSet } from '../../topology/slots.js';
 import {
   nameOf,
+  nodeById,
   openSlotsOf,
   type ClusterNode,
   type ReachableNode,
@@ -21,13 +22,15 @@ export interface Triage {
 /** Finds, for each open slot, the move that it was part of, if that can still be finished. */
 export function triageOpenSlots(sheet: Worksheet, gone: ReadonlySet<string>): Triage {
   const primaries = sheet.livePrimaries;
-  const open = SlotSet.union(primaries.map(openSlotsOf));
+  // A mark that an earlier repair had to clear still tells where its slot was going.
+  const marked = primaries.map(({ id }) => nodeById(sheet.evidence.topology, id));
+  const open = SlotSet.union(marked.map(openSlotsOf));
   const moves: Move[] = [];
   let waiting = open.minus(SlotSet.union(primaries.map(({ slots }) => slots)));
   for (const owner of primaries) {
     const byTarget = new SlotPiles<ClusterNode>();
     for (const slot of open.intersect(owner.slots)) {
-      const target = targetOf(slot, owner, primaries, sheet.topology);
+      const target = targetOf(slot, owner, marked, sheet.topology);
       if (target) byTarget.add(target, slot);
     }
     for (const [target, slots] of byTarget.entries()) {
@@ -42,17 +45,19 @@ export function triageOpenSlots(sheet: Worksheet, gone: ReadonlySet<string>): Tr
 function targetOf(
   slot: number,
   owner: ClusterNode,
-  primaries: readonly ReachableNode[],
+  marked: readonly ClusterNode[],
   topology: Topology,
 ): ClusterNode | undefined {
   const named = leaderOf(topology, owner.migrating.get(slot));
   // A mark that names another live shard is left over from an older move.
-  const importers = primaries.filter((node) => {
-    if (node === owner || !node.importing.has(slot)) return false;
+  const importers = marked.filter((node) => {
+    if (node.id === owner.id || !node.importing.has(slot)) return false;
     const source = leaderOf(topology, node.importing.get(slot));
-    return node === named || source === owner || !source?.report;
+    return node.id === named?.id || source === owner || !source?.report;
   });
-  if (importers.length === 1 && !(named?.absence && !named.slots.isEmpty)) return importers[0];
+  const [importer, another] = importers;
+  const isAwaited = named?.absence !== undefined && !named.slots.isEmpty;
+  if (importer && !another && !isAwaited) return nodeById(topology, importer.id);
   return named === owner ? undefined : named;
 }
 
