@@ -1,4 +1,5 @@
 import * as Flags from '@oclif/core/flags';
+import { argumentsOf } from '../src/cli/byte-arguments.js';
 import { changeFlags, runChange } from '../src/cli/change.js';
 import { optionalArg, valueFlag } from '../src/cli/flags.js';
 import { RctCommand } from '../src/cli/rct-command.js';
@@ -34,10 +35,10 @@ export default class Create extends RctCommand {
   };
 
   async run(): Promise<ChangeResult> {
-    const { argv, flags } = await this.parse(Create);
+    const { raw, flags } = await this.parse(Create);
     const listed = flags.nodes === undefined ? [] : await readNodeList(flags.nodes);
     const addresses = [
-      ...argv.flatMap((word) => parseEndpoints(String(word))),
+      ...argumentsOf(raw).flatMap(parseEndpoints),
       ...listed.map(({ endpoint }) => endpoint),
     ];
     if (addresses.length === 0) {

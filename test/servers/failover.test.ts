@@ -88,6 +88,15 @@ describe('failover', () => {
     });
   });
 
+  it('goes there, back and there again, and never lets a node win on old votes', async () => {
+    const config = { 'cluster-node-timeout': 2000, 'cluster-replica-no-failover': 'yes' };
+    const cluster = await startCluster({ shards: 1, replicas: 1, config });
+    const [primary, replica] = cluster.nodes;
+    for (const node of [replica, primary, replica]) await cluster.change(promote(node));
+    expect(await cluster.ownerOf(0)).to.equal(replica);
+    expect(replica.log().match(/election won/g)).to.have.length(2);
+  });
+
   it('waits for a replica that was just added', async () => {
     const config = { 'repl-diskless-sync': 'yes', 'repl-diskless-sync-delay': 2 };
     const cluster = await startCluster({ spare: 1, config });

@@ -1,6 +1,6 @@
 import { pause, throwIfStopped } from '../../connection/wait.js';
 import { refusal } from '../../errors/rct-error.js';
-import { formatBytes, shellWord } from '../../errors/wording.js';
+import { formatBytes, formatDuration, shellWord } from '../../errors/wording.js';
 import { promoteCommand } from '../../planning/election.js';
 import { slotsOpenWith } from '../../planning/marks.js';
 import { NEGLIGIBLE_LAG_BYTES } from '../../planning/placement/choose.js';
@@ -8,6 +8,7 @@ import type { FailoverStep } from '../../planning/plan.js';
 import {
   entryAddress,
   isInSync,
+  isReachable,
   nameOf,
   nameOfId,
   nodeById,
@@ -15,6 +16,7 @@ import {
   type ClusterNode,
   type Topology,
 } from '../../topology/topology.js';
+import { electionCooldown } from './election-cooldown.js';
 import type { PreflightContext } from './step.js';
 
 // A replica dials its primary once a second.
@@ -58,6 +60,16 @@ export async function checkLink({ id }: ClusterNode, context: PreflightContext):
     await pause(100, context.signal);
     throwIfStopped(context.signal);
   }
+}
+
+export async function noteCooldown(node: ClusterNode, context: PreflightContext): Promise<void> {
+  if (!isReachable(node)) return;
+  const { unsafeUntil, unsureUntil } = await electionCooldown(context.cluster, node);
+  const now = performance.now();
+  if (unsafeUntil <= now) return;
+  context.note(
+    `${nameOf(node)} may have held an election lately, and this server cannot safely hold another so soon. The failover waits ${formatDuration(unsafeUntil - now)}, or ${formatDuration(unsureUntil - now)} if the first attempt lapses.`,
+  );
 }
 
 function isSyncing(node: ClusterNode, topology: Topology): boolean {

@@ -14,10 +14,12 @@ import {
   nodeById,
   replicationLag,
   type ClusterNode,
+  type ReachableNode,
   type Topology,
 } from '../../topology/topology.js';
 import { syncProgress } from '../../topology/sync-progress.js';
-import { checkLink, checkOpenSlots } from './failover-checks.js';
+import { electionCooldown, type Cooldown } from './election-cooldown.js';
+import { checkLink, checkOpenSlots, noteCooldown } from './failover-checks.js';
 import { reachableNow, requireReachable, type StepContext, type StepRunner } from './step.js';
 
 // A server drops an attempt after this long, and says so only in its log.
@@ -40,6 +42,7 @@ export const failover: StepRunner<FailoverStep> = {
     // An earlier step of the plan may give it this primary, and then it has no link yet.
     const isAttached = observed.byId.get(node.id)?.primaryId === node.primaryId;
     if (step.mode === 'coordinated' && isAttached) await checkLink(node, context);
+    if (step.mode !== 'takeover' && isAttached) await noteCooldown(node, context);
     return step;
   },
 
@@ -58,6 +61,7 @@ export const failover: StepRunner<FailoverStep> = {
 class Attempts {
   private readonly nudger: GossipNudger;
   private readonly askedAt: number[] = [];
+  private cooldown?: Cooldown;
   private offsetToReach = Infinity;
 
   constructor(
@@ -87,15 +91,14 @@ class Attempts {
       );
     }
     const waiting = new Pending(`${nameOf(node)} has not been elected`, {
-      remedy:
-        'Its log says why. After an election, the servers can refuse the same shard another for up to four times cluster-node-timeout.',
+      remedy: 'Its log, and the logs of the primaries, say why.',
     });
     const sinceAsked = performance.now() - (this.askedAt.at(-1) ?? -Infinity);
     if (sinceAsked < ATTEMPT_MS + REST_STEP_MS * this.askedAt.length) return waiting;
     const obstacle = obstacleTo(topology, node, mode);
     if (obstacle) throw obstacle;
     const unready = this.untilCaughtUp(node, topology) ?? this.untilVotersKnow(node, topology);
-    return unready ?? (await this.ask(node)) ?? waiting;
+    return unready ?? (await this.untilRested(node)) ?? (await this.ask(node)) ?? waiting;
   }
 
   /** Gives the reason if the node turns the request down for now. */
@@ -136,6 +139,17 @@ class Attempts {
     if (lag <= NEGLIGIBLE_LAG_BYTES || keepsUp) return undefined;
     return new Pending(`${nameOf(node)} is ${formatBytes(lag)} behind its primary`, {
       progress: { lag: -lag },
+    });
+  }
+
+  private async untilRested(node: ReachableNode): Promise<Pending | undefined> {
+    if (this.step.mode === 'takeover') return undefined;
+    this.cooldown ??= await electionCooldown(this.context.cluster, node);
+    const { unsafeUntil, unsureUntil } = this.cooldown;
+    const left = (this.askedAt.length === 0 ? unsafeUntil : unsureUntil) - performance.now();
+    if (left <= 0) return undefined;
+    return new Pending(`${nameOf(node)} may have been elected too recently to stand again`, {
+      progress: { rested: performance.now() },
     });
   }
 
