@@ -66,7 +66,8 @@ export async function timeProcess(
   options: Pick<Options, 'env' | 'cwd'> = {},
 ): Promise<Sample> {
   const started = performance.now();
-  await execa(program, args.map(String), { stdin: 'ignore', timeout: 600_000, ...options });
+  const quiet = { stdin: 'ignore', stdout: 'ignore', timeout: 600_000 } as const;
+  await execa(program, args.map(String), { ...quiet, ...options });
   return { ms: performance.now() - started };
 }
 
