@@ -74,7 +74,8 @@ export class Round {
     const run = this.start([...args, '--yes', '--verbose', '--timeout', '15s']);
     const landmark = random.pick(landmarks);
     const isFrequent = / (IMPORTING|MIGRATING|MIGRATE|NODE) /.test(landmark.source);
-    const line = await run.suspendAt(landmark, isFrequent ? random.between(1, 20) ** 2 : 1);
+    const nth = isFrequent ? random.between(1, 20) ** 2 : 1;
+    const line = this.fault === 'none' ? undefined : await run.suspendAt(landmark, nth);
     if (line !== undefined) {
       const named = arena.servers.filter(
         ({ id, port }) => line.includes(`${port} `) || line.includes(id),

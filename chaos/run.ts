@@ -14,7 +14,7 @@ const ALLOWED = {
   seed: /^\d{1,15}$/,
   rounds: /^[1-9]\d{0,5}$/,
   operation: new RegExp(`^(${Object.keys(OPERATIONS).join('|')})$`),
-  fault: new RegExp(`^(${Object.keys(FAULTS).join('|')})$`),
+  fault: new RegExp(`^(${Object.keys(FAULTS).join('|')}|none)$`),
   engine: /^(migrate|atomic)$/,
 };
 
@@ -90,7 +90,7 @@ function describe(round: Round, number: number, ms: number) {
   const { operation, engine, fault, landed, failures, folder } = round;
   const unreplicated = round.unreplicatedWrites + round.unreplicatedMovedKeys;
   return [
-    `round ${number}: ${operation}${engine === 'none' ? '' : ` (${engine})`}, ${fault}${landed ? '' : ' (missed)'}: `,
+    `round ${number}: ${operation}${engine === 'none' ? '' : ` (${engine})`}, ${fault}${landed || fault === 'none' ? '' : ' (missed)'}: `,
     `${failures.length > 0 ? 'FAILED' : 'ok'} in ${formatDuration(ms)}`,
     unreplicated > 0 ? `, ${unreplicated} unreplicated` : '',
     ...failures.map((failure) => `\n  ${failure}`),
