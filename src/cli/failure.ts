@@ -16,7 +16,8 @@ export function reportFailure(thrown: unknown, json: boolean, commandName?: stri
   const { kind, code, message, remedy, details } = toRctError(thrown, commandName);
   if (json) printJson({ error: { code, message, remedy }, ...details });
   else {
-    const label = kind === 'interrupted' ? 'Stopped:' : kind === 'refused' ? 'Refused:' : 'Error:';
+    const label =
+      kind === 'interrupted' ? 'Interrupted:' : kind === 'refused' ? 'Refused:' : 'Error:';
     const text = wrap(`${label} ${printable(message)}`, 2, process.stderr);
     printAside(errorColors.red(label) + text.slice(label.length));
     printAside(`  ${wrap(remedy, 2, process.stderr)}`);
