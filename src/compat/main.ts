@@ -3,21 +3,24 @@ import { print, printAside } from '../cli/output.js';
 import { stopSignal } from '../cli/signals.js';
 import { count } from '../errors/wording.js';
 import { Answers } from './answers.js';
-import { misuse, parseCommandLine, type Subcommand } from './command-line.js';
+import { parseCommandLine, type Subcommand } from './command-line.js';
 import { helpText } from './help.js';
 import type { Handler } from './invocation.js';
 
 /** Each loads only when it is used. */
-const HANDLERS: Partial<Record<Subcommand, () => Promise<Handler>>> = {
+const HANDLERS: Record<Exclude<Subcommand, 'help'>, () => Promise<Handler>> = {
   create: async () => (await import('./subcommands/create.js')).create,
   check: async () => (await import('./subcommands/check.js')).check,
   info: async () => (await import('./subcommands/check.js')).info,
+  fix: async () => (await import('./subcommands/fix.js')).fix,
   reshard: async () => (await import('./subcommands/reshard.js')).reshard,
   rebalance: async () => (await import('./subcommands/rebalance.js')).rebalance,
   'add-node': async () => (await import('./subcommands/membership.js')).addNode,
   'del-node': async () => (await import('./subcommands/membership.js')).delNode,
   call: async () => (await import('./subcommands/every-node.js')).call,
   'set-timeout': async () => (await import('./subcommands/every-node.js')).setTimeout,
+  import: async () => (await import('./subcommands/transfer.js')).importKeys,
+  backup: async () => (await import('./subcommands/transfer.js')).backup,
 };
 
 /** The refusals that redis-cli marks with stars. */
@@ -38,7 +41,7 @@ export async function runCompatible(argv: readonly string[]): Promise<number> {
         `*** Ignoring ${count(line.droppedWords, 'argument')} after an option, as redis-cli does.`,
       );
     }
-    const handle = (await HANDLERS[line.subcommand]?.()) ?? misuse(`Use rct ${line.subcommand}.`);
+    const handle = await HANDLERS[line.subcommand]();
     return (await handle({ ...line, answers })) ? 0 : 1;
   } catch (thrown) {
     const { kind, code, message, remedy } = toRctError(thrown);

@@ -1,5 +1,6 @@
 import { print } from '../cli/output.js';
 import { pause, throwIfStopped } from '../connection/wait.js';
+import type { Finding, FindingCode } from '../diagnosis/finding.js';
 import { refusal } from '../errors/rct-error.js';
 import { shellWord } from '../errors/wording.js';
 import type { Session } from '../operations/session.js';
@@ -16,6 +17,7 @@ import { Roster } from './roster.js';
 
 // Scripts grep the lines in this file, so they are redis-cli's to the letter.
 
+const IN_THE_CHECK: readonly FindingCode[] = ['uncovered-slots', 'open-slot', 'views-disagree'];
 const GOSSIP_GRACE_MS = 2000;
 const GOSSIP_PAUSE_MS = 50;
 
@@ -55,6 +57,13 @@ export function printCheck(roster: Roster, { listNodes = true } = {}): boolean {
   ];
   print(lines.join('\n'));
   return isAgreed && open.isEmpty && isCovered;
+}
+
+/** The errors that redis-cli does not look for, under a marker that no script takes for a failure. */
+export function printFurtherErrors(findings: readonly Finding[]): void {
+  for (const { severity, code, message, remedy } of findings) {
+    if (severity === 'error' && !IN_THE_CHECK.includes(code)) print(`*** ${message} ${remedy}`);
+  }
 }
 
 /** The check with which redis-cli starts a change. `purpose` completes "before ...". */

@@ -1,9 +1,12 @@
+import { readdirSync, readFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { expect } from 'chai';
+import { onCleanup } from '../support/cleanup.js';
 import { rct, type RunOptions } from '../support/cli.js';
 import { startNodes, TestCluster } from '../support/cluster.js';
 import { eventually } from '../support/eventually.js';
 import { expectKeys, fill, type Entries } from '../support/keys.js';
-import type { TestNode } from '../support/node.js';
+import { startNode, type TestNode } from '../support/node.js';
 import { redisCli } from '../support/redis-cli.js';
 
 const password = 'twin secret';
@@ -25,7 +28,7 @@ describe('rct --cluster and redis-cli, on twin clusters', () => {
 
   /** Each node's role and slots, with nodes named by their places in the twin. */
   async function layoutOf(twin: TestCluster) {
-    const nodes = nodesOf(twin);
+    const nodes = nodesOf(twin).filter(({ id }) => id !== '');
     return Promise.all(
       nodes.map(async (node) => {
         const { myself, lines } = await node.view();
@@ -35,7 +38,7 @@ describe('rct --cluster and redis-cli, on twin clusters', () => {
     );
   }
 
-  /** Runs one command line with each tool. `@1` is the address of node 1, and `#1` its ID. */
+  /** Runs one command line with each tool. `@1` is node 1's address, `#1` its ID and `/1` its folder. */
   async function both(
     code: number,
     line: string,
@@ -43,8 +46,8 @@ describe('rct --cluster and redis-cli, on twin clusters', () => {
   ) {
     const run = (tool: typeof rct | typeof redisCli, nodes: TestNode[]) => {
       const fillIn = (text: string) =>
-        text.replace(/([@#])(\d)/g, (_, sign, n) =>
-          sign === '@' ? nodes[n].address : nodes[n].id,
+        text.replace(/([@#/])(\d)/g, (_, sign, n) =>
+          sign === '@' ? nodes[n].address : sign === '#' ? nodes[n].id : nodes[n].dir,
         );
       return tool(fillIn(line).split(' '), {
         input: fillIn(input),
@@ -99,6 +102,51 @@ describe('rct --cluster and redis-cli, on twin clusters', () => {
     await both(1, '--cluster del-node @0 #1');
     await both(0, '--cluster del-node @0 #3');
     await both(1, '--cluster del-node @0 #3');
+  });
+
+  it('fix', async () => {
+    for (const {
+      primaries: [, source, target],
+    } of twins) {
+      await target.call('CLUSTER', 'SETSLOT', 8000, 'IMPORTING', source.id);
+      await source.call('CLUSTER', 'SETSLOT', 8000, 'MIGRATING', target.id);
+    }
+    await both(0, '--cluster fix @0');
+  });
+
+  it('import and backup', async () => {
+    const sources = await Promise.all(
+      twins.map(() =>
+        startNode({
+          standalone: true,
+          config: { requirepass: 'own' },
+          access: { password: 'own' },
+        }),
+      ),
+    );
+    twins.forEach((twin, index) => twin.spares.push(sources[index]));
+    onCleanup(() => twins.forEach((twin) => twin.spares.pop()));
+    const keysLeft = () => Promise.all(sources.map((source) => source.number('DBSIZE')));
+    const line = '--cluster import @0 --cluster-from @7 --cluster-from-pass own';
+    for (const source of sources) await source.call('SET', 'imported', 'first');
+    await both(0, `${line} --cluster-copy`);
+    for (const source of sources) await source.call('SET', 'imported', 'second');
+    await both(1, line);
+    expect(await keysLeft()).to.deep.equal([1, 1]);
+    await both(0, `${line} --cluster-replace`);
+    expect(await keysLeft()).to.deep.equal([0, 0]);
+    entries.set('imported', 'second');
+
+    // A script may list the files that redis-cli writes, and read its nodes.json.
+    const dirs = twins.map((twin) => twin.spares[1].dir);
+    expect(await both(0, '--cluster backup @0 /7')).to.include('[OK] Backup created into: ');
+    const [theirs, ours] = dirs.map((dir) => ({
+      dumps: readdirSync(dir).filter((name) => /-node-.*\.rdb$/.test(name)).length,
+      slots: JSON.parse(readFileSync(join(dir, 'nodes.json'), 'utf8'))
+        .map(({ slots }: any) => `${slots}`)
+        .sort(),
+    }));
+    expect(ours).to.deep.equal(theirs);
   });
 
   it('keeps every key', async () => {

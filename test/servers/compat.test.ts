@@ -7,6 +7,7 @@ import { Roster } from '../../src/compat/roster.js';
 import { onCleanup, tempDir } from '../support/cleanup.js';
 import { rct, rctExits, type RunOptions } from '../support/cli.js';
 import { startCluster, type TestCluster } from '../support/cluster.js';
+import { eventually } from '../support/eventually.js';
 import { fill } from '../support/keys.js';
 import { redisCli } from '../support/redis-cli.js';
 import { makeTls } from '../support/tls.js';
@@ -167,6 +168,22 @@ describe('rct --cluster and redis-cli, on one cluster', () => {
     expect((await rctExits(1, ['--cluster', 'check', replica.address])).stderr).to.include(
       'refused',
     );
+  });
+});
+
+describe('rct --cluster fix', () => {
+  it('gives up the data of a lost shard only with its flag and a typed yes', async () => {
+    const cluster = await startCluster({ config: { 'cluster-node-timeout': 1000 } });
+    const [{ address }, , lost] = cluster.primaries;
+    await lost.kill();
+    await eventually(async () => (await cluster.observe()).byId.get(lost.id)?.failed);
+    const fix = ['--cluster', 'fix', address, '--cluster-yes'];
+    const flag = '--cluster-fix-with-unreachable-masters';
+    expect((await rctExits(1, fix, { input: 'yes' })).stdout).to.include(flag);
+    await rctExits(1, [...fix, flag]);
+    expect((await cluster.ownerOf(16383)).id).to.equal(lost.id);
+    const { stdout } = await rctExits(0, [...fix, flag], { input: 'yes' });
+    expect(stdout).to.match(/\[OK\] All 16384 slots covered\.$/);
   });
 });
 

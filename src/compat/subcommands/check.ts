@@ -1,15 +1,11 @@
 import { print } from '../../cli/output.js';
 import type { Evidence } from '../../diagnosis/evidence.js';
-import type { FindingCode } from '../../diagnosis/finding.js';
 import { contestedSlots } from '../../diagnosis/ownership.js';
 import { examine } from '../../operations/check.js';
 import { SlotSet } from '../../topology/slots.js';
 import { connected, soleAddress, type Invocation } from '../invocation.js';
-import { printCheck, printInfo } from '../report.js';
+import { printCheck, printFurtherErrors, printInfo } from '../report.js';
 import { Roster } from '../roster.js';
-
-/** What redis-cli's own lines report already. */
-const ALREADY_SHOWN: readonly FindingCode[] = ['uncovered-slots', 'open-slot', 'views-disagree'];
 
 export function info(invocation: Invocation): Promise<boolean> {
   return connected(invocation, soleAddress(invocation), async ({ cluster }) => {
@@ -24,9 +20,7 @@ export function check(invocation: Invocation): Promise<boolean> {
     const { evidence, findings } = await examine(session);
     const roster = new Roster(evidence.topology);
     printInfo(roster);
-    for (const { severity, code, message, remedy } of findings) {
-      if (severity === 'error' && !ALREADY_SHOWN.includes(code)) print(`*** ${message} ${remedy}`);
-    }
+    printFurtherErrors(findings);
     const passed = printCheck(roster);
     if (!invocation.switches.has('--cluster-search-multiple-owners')) return passed;
     return printOwners(roster, evidence) && passed;
