@@ -7,15 +7,20 @@ import { requireOneCluster, unjoined } from '../declared/one-cluster.js';
 import { planFailover } from '../failover.js';
 import { unfinishedMoves } from '../open-moves.js';
 import { isPresent } from '../placement/choose.js';
-import { nodesOfStep, planOf, type Plan, type Step } from '../plan.js';
+import { nodesOfStep, planOf, type Plan, type PlanNode, type Step } from '../plan.js';
 import { simulate } from '../simulate.js';
 import { progressOf } from './progress.js';
 import type { SavedPlan } from './saved-plan.js';
 
 export function requireSameCluster({ nodes, entry }: SavedPlan, now: Topology): void {
-  // The newcomers of a plan do not show which cluster it was for, unless it makes one of them.
-  const members = nodes.filter(({ role, slots }) => role === 'replica' || !slots.isEmpty);
-  if ((members.length > 0 ? members : nodes).some(({ id }) => now.byId.has(id))) return;
+  const serves = ({ role, slots }: Pick<PlanNode, 'role' | 'slots'>): boolean =>
+    role === 'replica' || !slots.isEmpty;
+  // A newcomer that is still idle does not show which cluster this is, unless there was none.
+  const isWitness = (node: PlanNode): boolean => {
+    const live = now.byId.get(node.id);
+    return live !== undefined && (serves(node) || serves(live) || !nodes.some(serves));
+  };
+  if (nodes.some(isWitness)) return;
   throw refusal(
     'other-cluster',
     `This plan was made for another cluster: the nodes that now answer at ${formatAddress(entry)} and its other addresses have other IDs.`,
