@@ -46,13 +46,9 @@ export function requireAddable(topology: Topology, node: ReachableNode): void {
   const has = isMember ? [] : occupancyOf(node, members);
   if (has.length > 0) {
     const error = notEmpty([{ node, has }]);
-    const isSwapped = members.size === 1 && topology.byId.get(topology.entryId)?.slots.isEmpty;
-    if (!isSwapped) throw error;
-    throw refusal(
-      error.code,
-      error.message,
-      `The new node comes first: rct add-node ${entry} ${shellWord(nameOf(node))}`,
-    );
+    const isSwapped = members.size === 1 && !topology.byId.get(topology.entryId)?.slots.size;
+    const remedy = `The new node comes first: rct add-node NEW ${shellWord(nameOf(node))}`;
+    throw isSwapped ? refusal(error.code, error.message, remedy) : error;
   }
   const isMissed = (peer: ReachableNode): boolean =>
     peer.report.view.lines.some(({ id, slots }) => id === node.id && !slots.isEmpty);

@@ -24,6 +24,8 @@ export function notEmpty(found: readonly { node: ReachableNode; has: string[] }[
   return refusal(
     'node-not-empty',
     [...sentences, ...(more > 0 ? [`Nor are ${more} more.`] : [])].join(' '),
-    'Check the addresses. If nothing on such a node is needed, empty it with FLUSHALL and CLUSTER RESET.',
+    found.some(({ node }) => node.report.view.lines.length > 1)
+      ? 'Check the addresses. A member of another cluster has to leave it first, through rct del-node.'
+      : 'Check the addresses. If nothing on such a node is needed, empty it with FLUSHALL and CLUSTER RESET.',
   );
 }
