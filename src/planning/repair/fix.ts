@@ -5,11 +5,11 @@ import { SlotSet } from '../../topology/slots.js';
 import { activeJobs, uncoveredSlots } from '../../topology/topology.js';
 import type { Plan } from '../plan.js';
 import { goneNodes, promoteSurvivors, shardsToGiveUp } from './absent.js';
+import { chooseOwners } from './cover.js';
 import { mendKeys } from './keys.js';
 import { strangersOf } from './links.js';
 import { forgetGhosts, rehomeReplicas } from './members.js';
 import {
-  chooseOwners,
   hasAbsentRival,
   settleContests,
   slotsToCover,

@@ -1,3 +1,4 @@
+import { keysIn } from '../../diagnosis/evidence.js';
 import { slotsPhrase } from '../../diagnosis/phrases.js';
 import type { Move } from '../../topology/move.js';
 import { SlotSet } from '../../topology/slots.js';
@@ -70,11 +71,10 @@ function leaderOf(topology: Topology, id = ''): ClusterNode | undefined {
 
 /** Nothing says which replica replaced a dead target, but the keys that had moved are with it. */
 function heirOf(sheet: Worksheet, owner: ClusterNode, slots: SlotSet): ClusterNode | undefined {
+  const holdsKeys = (node: ClusterNode): boolean =>
+    sheet.evidence.hiddenKeys?.has(node.id) === true || keysIn(sheet.evidence, node, slots) > 0;
   const holders = sheet.livePrimaries.filter(
-    (node) =>
-      node !== owner &&
-      wasPromoted(node) &&
-      [...slots].some((slot) => sheet.keysOf(node.id, slot) > 0),
+    (node) => node !== owner && wasPromoted(node) && holdsKeys(node),
   );
   return holders.length === 1 ? holders[0] : undefined;
 }
@@ -88,7 +88,11 @@ function mayAbandon(
 ): boolean {
   const [name, move] = [nameOf(target), `the move of ${slotsPhrase(slots)} to it`];
   const hadSlots = sheet.evidence.topology.byId.get(target.id)?.slots.isEmpty === false;
-  if (target.failed && !hadSlots && sheet.livePrimaries.some(wasPromoted)) {
+  if (
+    (target.failed || gone.has(target.id)) &&
+    !hadSlots &&
+    sheet.livePrimaries.some(wasPromoted)
+  ) {
     sheet.warn(
       `${absenceOf(target)}, so ${move} is called off. If a replica took its place, no key is missing. If none did, bring ${name} back and run fix again.`,
     );

@@ -10,10 +10,9 @@ import {
   type ClusterNode,
   type Topology,
 } from '../../topology/topology.js';
-import { cheapest } from '../placement/crowding.js';
 import { absenceOf, isLost } from './absent.js';
 import { hearsayOf } from './links.js';
-import { SlotPiles, type Worksheet } from './worksheet.js';
+import type { Worksheet } from './worksheet.js';
 
 export type Owners = Map<string, SlotSet>;
 
@@ -112,47 +111,4 @@ export function slotsToCover(sheet: Worksheet, gone: ReadonlySet<string>): SlotS
     );
   }
   return safe;
-}
-
-/** Chooses a live primary for each of these slots: by its ties to the slot, or else by its load. */
-export function chooseOwners(sheet: Worksheet, slots: SlotSet): Owners {
-  if (slots.isEmpty) return new Map();
-  const reputed = reputedSlots(sheet.evidence.topology);
-  const candidates = sheet.livePrimaries.map((node) => ({
-    node,
-    had: new Set(slots.intersect(reputed.get(node.id) ?? SlotSet.none)),
-  }));
-  const tied = new SlotPiles<string | undefined>();
-  for (const slot of slots) {
-    const tiesOf = ({ node, had }: (typeof candidates)[number]): number[] => {
-      const keys = sheet.keysOf(node.id, slot);
-      // Clients were served the source's copies, so a move that had begun is taken up again.
-      const isSource = node.migrating.has(slot) && keys > 0;
-      const isTarget = node.importing.has(slot) && node.importing.get(slot) !== node.id;
-      return [isSource, had.has(slot) && keys > 0, isTarget, keys, had.has(slot)].map(Number);
-    };
-    const best = cheapest(candidates, (candidate) => tiesOf(candidate).map((tie) => -tie));
-    tied.add(best && tiesOf(best).some(Boolean) ? best.node.id : undefined, slot);
-  }
-  const owners: Owners = new Map(candidates.map(({ node }) => [node.id, tied.get(node.id)]));
-  spread(sheet.livePrimaries, owners, tied.get(undefined));
-  return new Map([...owners].filter(([, owned]) => !owned.isEmpty));
-}
-
-/** Tops up the primaries with the fewest slots, each with one run. Empty ones are a last resort. */
-function spread(primaries: readonly ClusterNode[], owners: Owners, free: SlotSet): void {
-  const all = primaries.map(({ id, slots }) => {
-    return { id, load: slots.size + (owners.get(id)?.size ?? 0), extra: 0 };
-  });
-  const serving = all.filter(({ load }) => load > 0);
-  const takers = serving.length > 0 ? serving : all;
-  for (let left = free.size; left > 0; left--) {
-    const lightest = cheapest(takers, ({ load, extra }) => [load + extra]);
-    if (lightest) lightest.extra++;
-  }
-  let rest = free;
-  for (const { id, extra } of takers) {
-    owners.set(id, rest.lowest(extra).plus(owners.get(id) ?? SlotSet.none));
-    rest = rest.highest(rest.size - extra);
-  }
 }
