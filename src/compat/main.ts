@@ -24,7 +24,7 @@ const HANDLERS: Record<Exclude<Subcommand, 'help'>, () => Promise<Handler>> = {
 };
 
 /** The refusals that redis-cli marks with stars. */
-const STARRED = ['cluster-unhealthy', 'no-sources', 'bad-node-count'];
+const STARRED = ['cluster-unhealthy', 'no-sources', 'not-a-primary', 'bad-node-count'];
 
 /** Runs a `redis-cli --cluster` command line, and gives its exit code. */
 export async function runCompatible(argv: readonly string[]): Promise<number> {

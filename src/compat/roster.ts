@@ -43,17 +43,14 @@ export class Roster {
   }
 
   /** By its full ID, in any letter case. */
-  findPrimary(id: string): ReachableNode | undefined {
-    return this.primaries.find((node) => node.id === id.trim().toLowerCase());
-  }
-
   requirePrimary(id: string): ReachableNode {
-    const node = this.findPrimary(id);
+    const node = this.primaries.find((primary) => primary.id === id.trim().toLowerCase());
     if (node) return node;
-    throw refusal('unknown-node', notAPrimary(id), 'Give the full ID of a primary that answers.');
+    const shown = quoteInput(withoutCredentials(id)).slice(1, -1);
+    throw refusal(
+      'not-a-primary',
+      `The specified node (${shown}) is not known or not a ${this.isValkey ? 'primary' : 'master'}.`,
+      'Give the full ID of a primary that answers.',
+    );
   }
-}
-
-export function notAPrimary(id: string): string {
-  return `The specified node (${quoteInput(withoutCredentials(id)).slice(1, -1)}) is not known or not a master.`;
 }

@@ -9,7 +9,7 @@ import { expectKeys, fill, type Entries } from '../support/keys.js';
 import { startNode, type TestNode } from '../support/node.js';
 import { redisCli } from '../support/redis-cli.js';
 
-const password = 'twin secret';
+const password = 'twin-secret';
 
 describe('rct --cluster and redis-cli, on twin clusters', () => {
   let twins: TestCluster[];
@@ -84,9 +84,10 @@ describe('rct --cluster and redis-cli, on twin clusters', () => {
   it('reshard', async () => {
     const line = '--cluster reshard @1 --cluster-from all --cluster-to #0 --cluster-slots 31';
     await both(1, line);
+    await both(1, '--cluster reshard @0', { input: '5\nnobody\n#0\nall\nyes\n' });
     await both(0, line, { env: { REDISCLI_CLUSTER_YES: '1' } });
     await both(0, '--cluster-pipeline 1 --cluster reshard @0', {
-      input: '0\n20\nnobody\n#2\n#0\n#1\ndone\nyes\n',
+      input: '0\n20\n#2\n#0\n#1\ndone\nyes\n',
     });
   });
 

@@ -8,7 +8,7 @@ import { chooseReshard } from '../choices.js';
 import { wholeOption } from '../command-line.js';
 import { agreed, connected, soleAddress, type Invocation } from '../invocation.js';
 import { requireSoundCluster } from '../report.js';
-import { notAPrimary, Roster } from '../roster.js';
+import { Roster } from '../roster.js';
 
 // A pipe that gives the same wrong answer for ever must not be asked for ever.
 const ATTEMPTS = 10;
@@ -19,9 +19,7 @@ export function reshard(invocation: Invocation): Promise<boolean> {
   return connected(invocation, soleAddress(invocation), async (session) => {
     const seen = await requireSoundCluster(session, 'resharding');
     const amount = given > 0 ? given : await askAmount(answers);
-    const to = seen.requirePrimary(
-      values.get('--cluster-to') ?? (await askTarget(answers, seen)),
-    ).id;
+    const to = seen.requirePrimary(values.get('--cluster-to') ?? (await askTarget(answers))).id;
     const from = values.get('--cluster-from')?.split(',') ?? (await askSources(answers, seen));
 
     const change = moveSlotsChange('reshard', (topology) => {
@@ -58,54 +56,28 @@ function sourcesOf(roster: Roster, names: readonly string[], target: string): Ro
 
 async function askAmount(answers: Answers): Promise<number> {
   const question = `How many slots do you want to move (from 1 to ${SLOT_COUNT})? `;
-  const isValid = (text: string): boolean =>
-    parseInt(text, 10) >= 1 && parseInt(text, 10) <= SLOT_COUNT;
-  return parseInt(await insist(answers, question, '--cluster-slots', isValid), 10);
+  for (let attempt = 0; attempt < ATTEMPTS; attempt++) {
+    const amount = parseInt(await answers.require(question, '--cluster-slots'), 10);
+    if (amount >= 1 && amount <= SLOT_COUNT) return amount;
+  }
+  throw refusal('no-answer', 'No answer was a number of slots.', 'Give --cluster-slots.');
 }
 
-function askTarget(answers: Answers, roster: Roster): Promise<string> {
-  return insist(answers, 'What is the receiving node ID? ', '--cluster-to', (id) =>
-    isPrimary(roster, id),
-  );
+function askTarget(answers: Answers): Promise<string> {
+  return answers.require('What is the receiving node ID? ', '--cluster-to');
 }
 
+/** A wrong ID ends the run. Asking again would take a piped answer for the wrong question. */
 async function askSources(answers: Answers, roster: Roster): Promise<string[]> {
   print('Please enter all the source node IDs.');
   print("  Type 'all' to take slots from every other primary, or 'done' after the last ID.");
   const sources: string[] = [];
-  while (sources.length <= roster.primaries.length + ATTEMPTS) {
-    const answer = await insist(
-      answers,
-      `Source node #${sources.length + 1}: `,
-      '--cluster-from',
-      (text) => text === 'all' || text === 'done' || isPrimary(roster, text),
-    );
+  while (sources.length < roster.primaries.length + ATTEMPTS) {
+    const question = `Source node #${sources.length + 1}: `;
+    const answer = (await answers.require(question, '--cluster-from')).trim();
     if (answer === 'done') return sources;
     if (answer === 'all') return [answer];
-    sources.push(answer);
+    sources.push(roster.requirePrimary(answer).id);
   }
-  throw noValidAnswer('--cluster-from');
-}
-
-function isPrimary(roster: Roster, id: string): boolean {
-  if (roster.findPrimary(id)) return true;
-  print(`*** ${notAPrimary(id)}`);
-  return false;
-}
-
-async function insist(
-  answers: Answers,
-  question: string,
-  flag: string,
-  isValid: (answer: string) => boolean,
-): Promise<string> {
-  for (let attempt = 0; attempt < ATTEMPTS; attempt++) {
-    const answer = (await answers.require(question, flag)).trim();
-    if (isValid(answer)) return answer;
-  }
-  throw noValidAnswer(flag);
-}
-
-function noValidAnswer(flag: string): Error {
-  return refusal('no-answer', 'The question got no answer that can be used.', `Give ${flag}.`);
+  throw refusal('no-answer', 'The list of sources has no end.', "End it with 'done'.");
 }
