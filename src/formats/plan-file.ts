@@ -10,6 +10,7 @@ import { formatAddress, parseAddress } from '../topology/address.js';
 import { SlotSet } from '../topology/slots.js';
 import { entryAddress, shortId, type Topology } from '../topology/topology.js';
 import { nodeId, slotSet } from './plan-fields.js';
+import { repairSchema } from './repair-schema.js';
 
 export const MAX_PLAN_FILE_BYTES = 16 * 1024 * 1024;
 const FORMAT = 'rct-plan';
@@ -45,6 +46,7 @@ const step: z.ZodMiniType<Step> = z.discriminatedUnion('kind', [
   }),
   z.strictObject({ kind: z.literal('remove'), node: nodeId, shutdown: z.boolean() }),
   z.strictObject({ kind: z.literal('reset'), node: nodeId }),
+  z.strictObject({ kind: z.literal('repair'), repair: repairSchema }),
 ]);
 
 // A node whose address the cluster has lost goes by the start of its ID.

@@ -2,32 +2,46 @@ import type { Cluster } from '../connection/cluster.js';
 import { compareLibraries, readLibraries } from '../connection/functions.js';
 import { isReport } from '../connection/report.js';
 import { renameNodes, type Step } from '../planning/plan.js';
-import { planRemainder } from '../planning/saved/remainder.js';
-import type { SavedPlan } from '../planning/saved/saved-plan.js';
+import { planRemainder, requireSameCluster } from '../planning/saved/remainder.js';
+import { firstUnsaved, isRepairPlan } from '../planning/saved/repairs.js';
+import {
+  DONE_ALREADY,
+  stalePlan,
+  type SavedNode,
+  type SavedPlan,
+} from '../planning/saved/saved-plan.js';
 import { parseAddress, type Address } from '../topology/address.js';
 import type { Topology } from '../topology/topology.js';
 import { includeIf } from './apply.js';
 import type { Change } from './change.js';
+import { fix } from './fix.js';
 
 /** Where the cluster of a saved plan may answer. */
-export function addressesOf({ entry, nodes }: SavedPlan): Address[] {
-  const known = nodes.filter(({ address, reachable }) => reachable && address.includes(':'));
-  return [entry, ...known.map(({ address }) => parseAddress(address))];
+export function addressesOf(saved: SavedPlan): Address[] {
+  const moved = saved.steps.flatMap((step) =>
+    step.kind === 'repair' && step.repair.kind === 'meet' ? step.repair.nodes : [],
+  );
+  return [
+    saved.entry,
+    ...[...moved, ...dialable(saved)].map(({ address }) => parseAddress(address)),
+  ];
+}
+
+function dialable({ nodes }: SavedPlan): SavedNode[] {
+  return nodes.filter(({ address, reachable }) => reachable && address.includes(':'));
 }
 
 /** Runs what is left of a saved plan, and nothing else. */
 export function applySaved(saved: SavedPlan): Change {
+  if (isRepairPlan(saved)) return applyRepairs(saved);
   const newIds = new Map<string, string>();
   const resets = new Set(saved.steps.flatMap((step) => (step.kind === 'reset' ? [step.node] : [])));
   return {
     operation: saved.operation,
     async prepare({ cluster }) {
       const known = new Set(saved.nodes.map(({ id }) => id));
-      const nodes = saved.nodes.filter(
-        ({ address, reachable }) => reachable && address.includes(':'),
-      );
       await Promise.all(
-        nodes.map(async ({ id, address }) => {
+        dialable(saved).map(async ({ id, address }) => {
           // A node that the plan has reset is known by its address alone.
           const isIt = (found: string): boolean =>
             found === id || (resets.has(id) && !known.has(found));
@@ -49,6 +63,22 @@ export function applySaved(saved: SavedPlan): Change {
       );
     },
     resume: () => 'To go on from here, apply the same file again.',
+  };
+}
+
+/** Runs what `fix` would do now, provided that all of it is in the saved plan. */
+function applyRepairs(saved: SavedPlan): Change {
+  return {
+    ...fix(),
+    async plan(topology, session) {
+      requireSameCluster(saved, topology);
+      // Whether the saved repairs lose data is found out by trying, not read from the file.
+      let plan = await fix({ acceptDataLoss: true }).plan(topology, session);
+      if (firstUnsaved(plan, saved)) plan = await fix().plan(topology, session);
+      const unsaved = firstUnsaved(plan, saved);
+      if (unsaved) throw stalePlan(saved, `it needs another step ("${unsaved}")`);
+      return plan.steps.length > 0 ? plan : { ...plan, notes: [DONE_ALREADY, ...plan.notes] };
+    },
   };
 }
 

@@ -76,6 +76,19 @@ describe('saved plans', () => {
     expect(await cluster.ownerOf(10)).to.equal(cluster.primaries[0]);
   });
 
+  it('runs the repairs of a saved fix, and no others', async () => {
+    const [source, target] = cluster.primaries;
+    const open = (slot: number) => source.call('CLUSTER', 'SETSLOT', slot, 'IMPORTING', target.id);
+    await open(9000);
+    const { text } = await save('fix', cluster.address);
+    await open(9001);
+    await expectError('stale-plan', run(text));
+    await source.call('CLUSTER', 'SETSLOT', 9001, 'STABLE');
+    expect((await run(text)).status).to.equal('done');
+    await cluster.expectHealthy();
+    expect((await run(text)).plan.notes).to.include('This plan is done already.');
+  });
+
   it('needs --accept-data-loss for a failover that was edited to be forced', async () => {
     const [replica] = cluster.replicas;
     const { path, text } = await save('failover', replica.address);

@@ -10,7 +10,7 @@ import { isPresent } from '../placement/choose.js';
 import { nodesOfStep, planOf, type Plan, type PlanNode, type Step } from '../plan.js';
 import { simulate } from '../simulate.js';
 import { progressOf } from './progress.js';
-import type { SavedPlan } from './saved-plan.js';
+import { DONE_ALREADY, type SavedPlan } from './saved-plan.js';
 
 export function requireSameCluster({ nodes, entry }: SavedPlan, now: Topology): void {
   const serves = ({ role, slots }: Pick<PlanNode, 'role' | 'slots'>): boolean =>
@@ -45,7 +45,7 @@ export function planRemainder(
   if (joining.length > 0) requireOneCluster(now, new Set(joining));
   const concerns = saved.steps.flatMap(nodesOfStep).filter((id) => now.byId.has(id));
   const plan = planOf(saved.operation, now, { steps, concerns });
-  if (plan.steps.length === 0) return { ...plan, notes: ['This plan is done already.'] };
+  if (plan.steps.length === 0) return { ...plan, notes: [DONE_ALREADY] };
   const done = saved.steps.length - plan.steps.length;
   const losses = lossesOf(plan.steps, now);
   return {

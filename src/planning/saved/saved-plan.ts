@@ -13,6 +13,8 @@ export interface SavedPlan extends Omit<Plan, 'concerns'> {
   readonly nodes: readonly SavedNode[];
 }
 
+export const DONE_ALREADY = 'This plan is done already.';
+
 export function stalePlan({ operation }: SavedPlan, reason: string): RctError {
   return refusal(
     'stale-plan',
