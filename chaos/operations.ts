@@ -12,6 +12,8 @@ export interface Operation {
   args: string[];
   /** Commands in rct's --verbose log at which a fault may strike. */
   landmarks: RegExp[];
+  /** Saves the plan anew, for when rct refuses it because the cluster has changed. */
+  replan?(now: Topology): void;
 }
 
 export interface Setting {
@@ -52,14 +54,26 @@ export const OPERATIONS: Record<string, (setting: Setting) => Operation | undefi
     const { topology, random, folder } = setting;
     const primaries = random.shuffle(owners(setting)).map(({ primary }) => primary);
     const givers = random.chance(0.3) ? primaries : primaries.slice(0, -1);
-    const moves = givers.map(({ id, slots }, index) => ({
-      from: id,
+    const amount = Math.min(
+      random.between(500, 2500),
+      ...givers.map(({ slots }) => slots.size >> 1),
+    );
+    const goals = givers.map(({ slots }, index) => ({
       to: primaries[(index + 1) % primaries.length].id,
-      slots: slots.lowest(Math.min(random.between(300, 1000), slots.size >> 1)),
+      slots: slots.lowest(amount),
     }));
-    const plan = planOf('rebalance', topology, { steps: [{ kind: 'move-slots', moves }] });
-    writeFileSync(join(folder, 'chain.json'), formatPlanFile(plan, topology));
-    return moving(setting, ['apply', 'chain.json']);
+    const replan = (now: Topology) => {
+      const moves = goals.flatMap((goal) => {
+        const to = now.byId.get(goal.to)?.primaryId ?? goal.to;
+        return now.nodes
+          .map(({ id, slots }) => ({ from: id, to, slots: slots.intersect(goal.slots) }))
+          .filter(({ from, slots }) => from !== to && !slots.isEmpty);
+      });
+      const plan = planOf('rebalance', now, { steps: [{ kind: 'move-slots', moves }] });
+      writeFileSync(join(folder, 'chain.json'), formatPlanFile(plan, now));
+    };
+    replan(topology);
+    return { ...moving(setting, ['apply', 'chain.json']), replan };
   },
 
   'add-node'(setting) {

@@ -59,7 +59,7 @@ export class Round {
     await this.noteViews('before');
     const engine = choices.engine ?? (arena.hasAtomic && random.chance(0.5) ? 'atomic' : 'migrate');
     const setting = { arena, topology, random, engine, folder: this.folder };
-    const { name, args, landmarks } = await choose(setting, choices.operation);
+    const { name, args, landmarks, replan } = await choose(setting, choices.operation);
     const rival = await choose(setting, 'reshard');
     this.operation = name;
     this.fault = choices.fault ?? random.pick(Object.keys(FAULTS));
@@ -94,7 +94,13 @@ export class Round {
     await this.noteViews('before the recovery');
     const entry = async () => arena.serverOf((await arena.observe()).shards[0].primary).address;
     await this.mustPass(['fix', await entry(), '--yes']);
-    await this.mustPass([...(await this.withCurrentPrimaries(args)), '--yes']);
+    const again = [...(await this.withCurrentPrimaries(args)), '--yes'];
+    let second = await this.finish(this.start(again));
+    if (replan && second.exit === 3 && second.output.includes('since this plan was saved')) {
+      replan(await arena.observe());
+      second = await this.finish(this.start(again));
+    }
+    this.requireSuccess(args[0], second);
     const address = await entry();
     await Promise.all([this.mustPass(['check', address]), this.redisCliCheck(address)]);
     await writers.stop();
@@ -145,9 +151,12 @@ export class Round {
   }
 
   private async mustPass(args: string[]) {
-    const { exit, output } = await this.finish(this.start(args));
+    this.requireSuccess(args[0], await this.finish(this.start(args)));
+  }
+
+  private requireSuccess(command: string, { exit, output }: Awaited<RctRun['done']>) {
     const cause = /^(Error|Refused).*/im.exec(output)?.[0] ?? '';
-    if (exit !== 0) this.fail(`in the recovery, rct ${args[0]} ended with ${exit}. ${cause}`);
+    if (exit !== 0) this.fail(`in the recovery, rct ${command} ended with ${exit}. ${cause}`);
   }
 
   private async redisCliCheck(address: string) {
