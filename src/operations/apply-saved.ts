@@ -12,9 +12,9 @@ import {
 } from '../planning/saved/saved-plan.js';
 import { parseAddress, type Address } from '../topology/address.js';
 import type { Topology } from '../topology/topology.js';
-import { includeIf } from './apply.js';
 import type { Change } from './change.js';
 import { fix } from './fix.js';
+import { includeIf, letNewcomersSettle } from './newcomers.js';
 
 /** Where the cluster of a saved plan may answer. */
 export function addressesOf(saved: SavedPlan): Address[] {
@@ -38,7 +38,8 @@ export function applySaved(saved: SavedPlan): Change {
   const resets = new Set(saved.steps.flatMap((step) => (step.kind === 'reset' ? [step.node] : [])));
   return {
     operation: saved.operation,
-    async prepare({ cluster }) {
+    async prepare(session) {
+      const { cluster } = session;
       const known = new Set(saved.nodes.map(({ id }) => id));
       await Promise.all(
         dialable(saved).map(async ({ id, address }) => {
@@ -51,8 +52,8 @@ export function applySaved(saved: SavedPlan): Change {
           }
         }),
       );
-      // The first snapshot starts from whichever address answers, which may be a removed node's.
-      await cluster.observe();
+      // This also uses up the first snapshot, which may start from a node that has been removed.
+      await letNewcomersSettle(session);
     },
     async plan(topology, { cluster }) {
       const current = renameNodes(saved, newIds);

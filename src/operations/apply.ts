@@ -8,16 +8,19 @@ import { formatAddress, type Address } from '../topology/address.js';
 import { nodesAt } from '../topology/find-node.js';
 import { reachableNodes, type Topology } from '../topology/topology.js';
 import type { Change } from './change.js';
+import { includeIf, letNewcomersSettle } from './newcomers.js';
 
 /** Makes the cluster match a file. The session's seeds and zones should be the file's too. */
 export function apply({ nodes, shards, replicas }: ClusterSpec): Change {
   let found: { node: NodeSpec; sighting: Sighting }[] = [];
   return {
     operation: 'apply',
-    async prepare({ cluster }) {
+    async prepare(session) {
+      const { cluster } = session;
       found = await Promise.all(
         nodes.map(async (node) => ({ node, sighting: await includeIf(cluster, node.address) })),
       );
+      await letNewcomersSettle(session);
     },
     async plan(topology, { cluster }) {
       const members = requireDistinct(
@@ -32,18 +35,6 @@ export function apply({ nodes, shards, replicas }: ClusterSpec): Change {
       );
     },
   };
-}
-
-/** Makes the server at an address part of every later snapshot, if it answers and is wanted. */
-export async function includeIf(
-  cluster: Cluster,
-  address: Address,
-  isWanted: (id: string) => boolean = () => true,
-): Promise<Sighting> {
-  const sighting = await cluster.probe(address);
-  return isReport(sighting) && isWanted(sighting.view.myself.id)
-    ? cluster.include(address)
-    : sighting;
 }
 
 function identify(
