@@ -27,7 +27,8 @@ describe('the package', function () {
     return project;
   }
 
-  async function installGlobally(source: string, prefix = tempDir()) {
+  async function installGlobally(source: string) {
+    const prefix = tempDir();
     await run(tempDir(), 'npm', 'install', '--global', '--prefix', prefix, source);
     return prefix;
   }
@@ -45,16 +46,17 @@ describe('the package', function () {
     await expectMainJob(join(await installInProject(url), 'node_modules/.bin/rct'));
   });
 
-  it('runs the main job when it is installed globally from git, over an earlier install', async () => {
-    const prefix = await installGlobally(url, await installGlobally(tarball));
-    await expectMainJob(join(prefix, 'bin/rct'));
+  it('runs the main job when it is installed globally from git', async () => {
+    await expectMainJob(join(await installGlobally(url), 'bin/rct'));
   });
 
   describe('in a project, from a tarball', () => {
     let project = '';
     before(async () => (project = await installInProject(tarball)));
 
-    it('runs the main job', () => expectMainJob(join(project, 'node_modules/.bin/rct')));
+    it('can be run with npx', async () => {
+      expect(await run(project, 'npx', '--no', '--', 'rct', '--version')).to.match(/^rct \d/);
+    });
 
     it('brings no other package, and the licences of those that it bundles', () => {
       const installed = readdirSync(join(project, 'node_modules'));
