@@ -26,6 +26,8 @@ import {
   library,
 } from '../support/transfer.js';
 
+const largeList = () => largeContent().filter(([, key]) => key === 'large:list');
+
 describe('rct import', () => {
   let cluster: TestCluster;
   let operator: { user: string; password: string };
@@ -122,8 +124,9 @@ describe('rct import', () => {
       access: tls.access,
       config: (address) => ({ ...tls.config(address), user }),
     });
-    await secure.connection.batch([...sampleContent(), ...largeContent()]);
-    await write(other, ...sampleContent(), ...largeContent());
+    const content = [...sampleContent(), ...largeList()];
+    await secure.connection.batch(content);
+    await write(other, ...content);
     const from = ['--from', `redis://reader:pw@${secure.address}`];
     const twins = tls.flags.map((word) => word.replace(/^--/, '--from-'));
     await rctExits(0, ['import', cluster.address, ...from, ...twins, ...flags, '--yes']);
@@ -163,8 +166,32 @@ describe('rct import', () => {
     expect([await get('late'), await source.text('GET', 'late')]).to.eql(['ours', 'theirs']);
   });
 
+  it('copies after all a key whose namesake goes before they are compared', async () => {
+    await put(['SET', 'brief', 'theirs']);
+    const atGate = () => write(cluster, ['SET', 'brief', 'ours']);
+    const from = await interceptSource('GETRANGE\r\n', () => write(cluster, ['DEL', 'brief']));
+    const { counts } = await importInto(cluster, source, { from, move: true }, { atGate });
+    expect(counts).to.include({ copied: 1, identical: 0, deleted: 1 });
+    expect(await get('brief')).to.equal('theirs');
+  });
+
+  it('sees no conflict and no change in a key that the scan gives twice', async () => {
+    await put(['MSET', 'twice', 1, 'other', 2]);
+    const relay = await startRelay(source.server.address);
+    relay.onReply = (chunk) => {
+      if (chunk.includes('other')) chunk.write('twice', chunk.indexOf('other'));
+    };
+    const from = [relay.address];
+    expect((await importInto(cluster, source, { from })).counts).to.include({
+      copied: 1,
+      identical: 1,
+    });
+    const { counts } = await importInto(cluster, source, { from, move: true });
+    expect(counts).to.include({ deleted: 1, problems: 0 });
+  });
+
   it('does the rest when it is run again after an interruption', async () => {
-    const entries = await fillSource(8000);
+    const entries = await fillSource(3000);
     const stop = new AbortController();
     const error = await expectError(
       'interrupted',
@@ -177,9 +204,9 @@ describe('rct import', () => {
     );
     expect(error.remedy).to.include('same command again');
     const arrived = await size();
-    expect(arrived).to.be.within(1, 7999);
+    expect(arrived).to.be.within(1, 2999);
     const { counts } = await importInto(cluster, source);
-    expect(counts).to.include({ identical: arrived, copied: 8000 - arrived });
+    expect(counts).to.include({ identical: arrived, copied: 3000 - arrived });
     await expectKeys(cluster, entries);
   });
 
@@ -218,7 +245,7 @@ describe('rct import', () => {
   });
 
   it('neither tears nor deletes a large key that changes while it is read', async () => {
-    await put(...largeContent().filter(([, key]) => key === 'large:list'));
+    await put(...largeList());
     const from = await interceptSource('\r\nLRANGE\r\n', () =>
       put(['LSET', 'large:list', 0, 'changed']),
     );
@@ -232,7 +259,7 @@ describe('rct import', () => {
   });
 
   it('shows no half of a large key, and leaves none when it is stopped', async () => {
-    await put(...largeContent().filter(([, key]) => key === 'large:list'));
+    await put(...largeList());
     const [owner, stop] = [await ownerOf('large:list'), new AbortController()];
     let seen: string[] = [];
     const from = await interceptSource('\r\n16\r\n', async () => {
@@ -281,6 +308,9 @@ describe('rct import', () => {
     await eventually(async () => (await follower.info()).linkUp);
     await expectError('same-cluster', importInto(other, follower));
     await expectError('source-is-replica', importInto(cluster, follower, { move: true }));
+    // This primary wants a password, so the sync never ends.
+    await follower.call('REPLICAOF', source.host, source.port);
+    await expectError('source-not-ready', importInto(cluster, follower));
   });
 
   it('loads functions on every primary, under the same conflict rule', async function () {

@@ -56,17 +56,19 @@ export async function backup(session: Session, request: BackupRequest): Promise<
   const writer = await BackupWriter.begin(folder);
   try {
     session.emit({ type: 'task', title: `Save ${count(givers.length, 'shard')}` });
-    const shards = await saveAll(givers, writer, session);
-    requireSameSlots(before, await session.cluster.observe());
-    throwIfStopped(session.signal);
+    const shards = await saveAll(givers, writer, session)
+      .then(async (saved) => {
+        requireSameSlots(before, await session.cluster.observe());
+        throwIfStopped(session.signal);
+        return saved;
+      })
+      .catch(throwAsUnfinished);
     await writer.commit(manifestOf(shards, createdAt), formatNodesJson(before));
     if (earlier) session.emit({ type: 'note', message: describeReplaced(earlier, shards) });
     const total = (field: 'keys' | 'bytes'): number =>
       shards.reduce((sum, shard) => sum + shard[field], 0);
     const durationMs = Math.round(performance.now() - started);
     return { folder, keys: total('keys'), bytes: total('bytes'), durationMs, shards };
-  } catch (error) {
-    throw asUnfinished(error);
   } finally {
     await writer.close();
   }
@@ -168,10 +170,10 @@ function describeReplaced(earlier: BackupIndex, shards: readonly ManifestShard[]
   return `This backup replaces the one that was in the folder.${rest}`;
 }
 
-function asUnfinished(error: unknown): unknown {
-  if (!(error instanceof RctError)) return error;
+function throwAsUnfinished(error: unknown): never {
+  if (!(error instanceof RctError)) throw error;
   const stopped = error.kind === 'interrupted';
-  return new RctError(
+  throw new RctError(
     stopped ? 'interrupted' : 'failed',
     error.code,
     `${error.message} No backup was made, and any earlier one is untouched.`,

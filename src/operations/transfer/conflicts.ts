@@ -1,8 +1,8 @@
 import type { NodeConnection } from '../../connection/node-connection.js';
 import { required } from '../../errors/rct-error.js';
 import { formatNumber, listOf, quoteBytes } from '../../errors/wording.js';
-import type { DumpedKey } from '../../keyspace/dump-keys.js';
-import { isSameKey } from '../../keyspace/same-value.js';
+import { GONE, type DumpedKey } from '../../keyspace/dump-keys.js';
+import { isSameKey, type Held } from '../../keyspace/same-value.js';
 import { sideBySide } from './side-by-side.js';
 import type { Target } from './target.js';
 
@@ -19,27 +19,39 @@ export interface Pairing {
   readonly signal: AbortSignal;
 }
 
+/** `gone` are keys that expired or were deleted, at either end, before they could be compared. */
+export type Comparison = Record<'same' | 'differing' | 'gone', DumpedKey[]>;
+
 /**
- * Of keys whose names the cluster holds, those that it holds otherwise. The rest are no conflict:
- * a scan may give a key twice, and an earlier run may have copied it.
+ * Compares keys with those of the same names in the cluster. The same ones are no conflict: a scan
+ * may give a key twice, and an earlier run may have copied it.
  */
-export async function findDiffering(
+export async function compareKeys(
   dumps: readonly DumpedKey[],
   { source, target, database, signal }: Pairing,
-): Promise<Set<DumpedKey>> {
-  const differing = new Set<DumpedKey>();
+): Promise<Comparison> {
+  const found: Comparison = { same: [], differing: [], gone: [] };
+  const judge = async (ours: Held, theirs: Held): Promise<keyof Comparison> => {
+    if (ours.dump.expiresAt === GONE || theirs.dump.expiresAt === GONE) return 'gone';
+    if (await isSameKey(ours, theirs, signal)) return 'same';
+    const present = await Promise.all(
+      [ours, theirs].map(({ connection, dump }) => connection.call('EXISTS', dump.key)),
+    );
+    return present.includes(0) ? 'gone' : 'differing';
+  };
   await sideBySide(target.byOwner(dumps).entries(), COMPARED_AT_ONCE, async ([owner, ours]) => {
     const dumper = target.dumper(owner, database);
-    let next = 0;
+    let first = 0;
     for await (const theirs of dumper.dump(ours.map(({ key }) => key))) {
-      await sideBySide(theirs.values(), COMPARED_AT_ONCE, async (held) => {
-        const dump = required(ours[next++], 'a key');
+      await sideBySide(theirs.entries(), COMPARED_AT_ONCE, async ([index, held]) => {
+        const dump = required(ours[first + index], 'a key');
         const there = { dump: held, connection: dumper.connection };
-        if (!(await isSameKey({ dump, connection: source }, there, signal))) differing.add(dump);
+        found[await judge({ dump, connection: source }, there)].push(dump);
       });
+      first += theirs.length;
     }
   });
-  return differing;
+  return found;
 }
 
 export function describeConflicts(examples: readonly Buffer[], amount: number): string {

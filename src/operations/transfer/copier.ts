@@ -1,3 +1,4 @@
+import type { NodeConnection } from '../../connection/node-connection.js';
 import { ReplyError } from '../../connection/node-errors.js';
 import { asText } from '../../connection/replies.js';
 import { throwIfStopped } from '../../connection/wait.js';
@@ -7,9 +8,14 @@ import { Draft, type Original } from '../../keyspace/draft.js';
 import { expiryTimes, GONE, KeyDumper, type DumpedKey } from '../../keyspace/dump-keys.js';
 import { KeyWatch } from '../../keyspace/key-watch.js';
 import { hasFieldExpiry, isCoreType } from '../../keyspace/read-value.js';
-import { outcomeOf, publishCommand, writeCommand } from '../../keyspace/write-key.js';
-import type { NodeConnection } from '../../connection/node-connection.js';
-import { CONFLICT_REMEDY, describeConflicts, findDiffering, type Pairing } from './conflicts.js';
+import { outcomeOf, publishCommand, writeCommand, type Written } from '../../keyspace/write-key.js';
+import {
+  compareKeys,
+  CONFLICT_REMEDY,
+  describeConflicts,
+  type Comparison,
+  type Pairing,
+} from './conflicts.js';
 import type { Transfer } from './job.js';
 import { sideBySide } from './side-by-side.js';
 import type { Tally } from './tally.js';
@@ -40,6 +46,7 @@ export class Copier {
   private readonly dumper: KeyDumper;
   private readonly replace: boolean;
   private readonly idleWatches: Watches[] = [];
+  private readonly moving = new Set<string>();
   private fieldExpiry?: Promise<boolean>;
   /** The cluster has refused the version of this server's payloads. */
   private foreign = false;
@@ -49,14 +56,28 @@ export class Copier {
     this.replace = job.onConflict === 'replace';
   }
 
-  async copy(keys: readonly Buffer[], byType = this.foreign): Promise<void> {
+  /** Calls may overlap. */
+  async copy(page: readonly Buffer[]): Promise<void> {
+    if (!this.job.move) return this.copyKeys(page);
+    // Deleting shrinks the source's table, which makes a scan repeat keys. A key that was on its way
+    // twice would be missing at its second deletion, as if someone had changed it.
+    const fresh = new Map(page.map((key) => [key.toString('latin1'), key]));
+    for (const name of fresh.keys()) {
+      if (this.moving.has(name)) fresh.delete(name);
+      else this.moving.add(name);
+    }
+    await this.copyKeys([...fresh.values()]);
+    for (const name of fresh.keys()) this.moving.delete(name);
+  }
+
+  private async copyKeys(keys: readonly Buffer[], byType = this.foreign): Promise<void> {
     for await (const dumps of this.dumper.dump(keys, { recipes: byType })) {
       throwIfStopped(this.job.signal);
       const present = dumps.filter(({ expiresAt }) => expiresAt !== GONE);
       this.job.tally.counts.vanished += dumps.length - present.length;
       const isWhole = (dump: DumpedKey): boolean => !!(byType ? dump.recipe : dump.payload);
       const refused = await this.writeWhole(present.filter(isWhole));
-      if (refused.length > 0) await this.copy(refused, true);
+      if (refused.length > 0) await this.copyKeys(refused, true);
       const large = present.filter((dump) => !isWhole(dump));
       await sideBySide(large.values(), IN_PIECES_AT_ONCE, ({ key }) => this.copyLarge(key));
     }
@@ -64,66 +85,74 @@ export class Copier {
 
   /** Gives the keys whose payloads the cluster cannot read. */
   private async writeWhole(dumps: readonly DumpedKey[]): Promise<Buffer[]> {
+    if (dumps.length === 0) return [];
     const { target, database, tally, move } = this.job;
     const client = await target.client(database);
     const replies = await client.pipeline(dumps.map((dump) => writeCommand(dump, this.replace)));
     tally.counts.copied += replies.filter((reply) => reply && !(reply instanceof Error)).length;
     const outcomes = replies.map(outcomeOf);
     this.foreign ||= outcomes.includes('foreign');
-    const those = (...wanted: string[]): DumpedKey[] =>
-      dumps.filter((_, index) => wanted.includes(outcomes[index] ?? ''));
-    const arrived = [...those('written'), ...(await this.settleConflicts(those('exists')))];
+    const those = (...wanted: Written[]): DumpedKey[] =>
+      dumps.filter((_, index) => wanted.some((outcome) => outcome === outcomes[index]));
+    const { same, gone } = await this.settleConflicts(those('exists'));
+    const arrived = [...those('written'), ...same];
     if (move && arrived.length > 0) {
       await target.secure(target.byOwner(arrived).keys());
       const changed = await this.dumper.deleteUnchanged(arrived);
       tally.counts.deleted += arrived.length - changed.length;
       for (const { key } of changed) tally.addKey(key, CHANGED);
     }
+    await this.copyKeys(gone.map(({ key }) => key));
     return those('foreign', 'unreadable').map(({ key }) => key);
   }
 
-  /** Applies the conflict rule, and gives the keys that the cluster has just as the source does. */
-  private async settleConflicts(dumps: readonly DumpedKey[]): Promise<DumpedKey[]> {
-    if (dumps.length === 0) return [];
-    const differing = await findDiffering(dumps, this.job);
-    const { counts } = this.job.tally;
-    counts.identical += dumps.length - differing.size;
-    if (differing.size > 0 && this.job.onConflict === 'fail') {
-      const keys = [...differing].map(({ key }) => key);
+  /** Applies the conflict rule to keys whose names the cluster holds. */
+  private async settleConflicts(dumps: DumpedKey[]): Promise<Comparison> {
+    const { onConflict, move, tally } = this.job;
+    // Where nothing hangs on it, the cost of a comparison is spared.
+    const found =
+      onConflict === 'skip' && !move
+        ? { same: [], differing: dumps, gone: [] }
+        : await compareKeys(dumps, this.job);
+    tally.counts.identical += found.same.length;
+    if (found.differing.length > 0 && onConflict === 'fail') {
+      const keys = found.differing.map(({ key }) => key);
       throw failure('key-conflict', describeConflicts(keys, keys.length), CONFLICT_REMEDY);
     }
-    counts.skipped += differing.size;
-    return dumps.filter((dump) => !differing.has(dump));
+    tally.counts.skipped += found.differing.length;
+    return found;
   }
 
-  /** For a key that no one command can carry. */
+  /** For a key that is too large for one command, or whose type has no recipe. */
   private async copyLarge(key: Buffer): Promise<void> {
-    const { source, connect, tally, move } = this.job;
+    const { connect, tally } = this.job;
     const watches = this.idleWatches.pop() ?? [new KeyWatch(connect()), new KeyWatch(connect())];
-    let obstacle: string | undefined = 'kept changing while it was read';
+    const obstacle = await this.tryInPieces(key, watches);
+    this.idleWatches.push(watches);
+    if (obstacle === undefined) return;
+    // A payload is a snapshot of any type, at the price of holding up both servers for a moment.
+    for await (const [dump] of this.dumper.dump([key], { largeBytes: LARGEST_WHOLE_BYTES })) {
+      if (dump?.expiresAt === GONE) tally.counts.vanished++;
+      else if (!dump?.payload || (await this.writeWhole([dump])).length > 0) {
+        tally.addKey(key, obstacle);
+      }
+    }
+  }
+
+  /** Gives what stood in the way, if anything did. */
+  private async tryInPieces(key: Buffer, watches: Watches): Promise<string | undefined> {
+    const { source, move } = this.job;
+    const fieldExpiry = await (this.fieldExpiry ??= hasFieldExpiry(source));
     for (let tries = 0; tries < TRIES_IN_PIECES; tries++) {
       await Promise.all(watches.slice(0, move ? 2 : 1).map((watch) => watch.begin(key)));
       const type = asText(await source.call('TYPE', key));
       if (!isCoreType(type)) {
-        obstacle = `has the type ${printable(type)}, which the cluster cannot read from this source`;
-        break;
+        return `has the type ${printable(type)}, and its payload is too large or unknown to the cluster`;
       }
-      const fieldExpiry = await (this.fieldExpiry ??= hasFieldExpiry(source));
       const original = { connection: source, key, type, fieldExpiry };
-      if ((await this.copyInPieces(original, watches)) === 'done') {
-        obstacle = undefined;
-        break;
-      }
+      if ((await this.copyInPieces(original, watches)) === 'done') return undefined;
     }
-    this.idleWatches.push(watches);
-    if (obstacle === undefined) return;
-    // A payload is a snapshot of any type, at the price of holding up both servers for a moment.
-    for await (const dumps of this.dumper.dump([key], { largeBytes: LARGEST_WHOLE_BYTES })) {
-      if (dumps[0]?.expiresAt === GONE) tally.counts.vanished++;
-      else if (!dumps[0]?.payload || (await this.writeWhole(dumps)).length > 0) {
-        tally.addKey(key, obstacle);
-      }
-    }
+    return 'kept changing while it was read';
   }
 
   private async copyInPieces(original: Original, watches: Watches): Promise<'done' | 'again'> {
@@ -131,6 +160,7 @@ export class Copier {
     const { key } = original;
     const client = await target.client(database);
     const [expiresAt = GONE] = await expiryTimes(source, [key]);
+    if (expiresAt === GONE) return 'again';
     const dump = { key, expiresAt };
     const taken = !this.replace && (await client.call('EXISTS', key)) === 1;
     const outcome = taken ? 'exists' : await this.writeDraft(original, dump, watches[0]);
@@ -140,7 +170,10 @@ export class Copier {
       return 'done';
     }
     if (outcome === 'written') tally.counts.copied++;
-    else if ((await this.settleConflicts([dump])).length === 0) return 'done';
+    else {
+      const { same, gone } = await this.settleConflicts([dump]);
+      if (same.length === 0) return gone.length > 0 ? 'again' : 'done';
+    }
     if (move) {
       await target.secure([target.ownerOf(key)]);
       if (await watches[1].ifUnchanged(['UNLINK', key])) tally.counts.deleted++;
@@ -163,7 +196,7 @@ export class Copier {
         if (error instanceof ReplyError) return error;
         throw error;
       });
-      if (!(await watch.ifUnchanged()) || dump.expiresAt === GONE) return 'torn';
+      if (!(await watch.ifUnchanged())) return 'torn';
       if (built instanceof Error) throw built;
       if (built !== 'whole') return built;
       const reply = await client.send(publishCommand(dump, draft.name, this.replace));

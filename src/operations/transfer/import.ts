@@ -52,6 +52,14 @@ async function openSource(request: ImportRequest, target: Topology): Promise<Sou
   if (reachableNodes(target).some(({ report }) => lineOf(report.info) === lineOf(info))) {
     throw sameCluster(name);
   }
+  // It would show only some of its keys, or none.
+  if (info.loading || (!info.clusterEnabled && info.replicatesFrom !== undefined && !info.linkUp)) {
+    throw refusal(
+      'source-not-ready',
+      `${name} ${info.loading ? 'is still loading its data' : 'is a replica that is not in sync'}.`,
+      'Wait until it is ready. A replica whose primary is gone for good needs REPLICAOF NO ONE.',
+    );
+  }
   if (!info.clusterEnabled && request.move && info.replicatesFrom !== undefined) {
     throw refusal(
       'source-is-replica',

@@ -25,7 +25,8 @@ export interface Source {
   readonly parts: readonly SourcePart[];
   /** The memory that all its keys take, where that is known without a look at each. */
   readonly bytes?: number;
-  readonly warnings?: readonly string[];
+  /** Asked for when every part has been used once. */
+  warnings?(): string[];
   /** Throws if the source has changed in a way that may have hidden keys. */
   confirm?(): Promise<void>;
   close?(): void;

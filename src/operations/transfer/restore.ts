@@ -1,4 +1,5 @@
 import { resolve } from 'node:path';
+import { readInfo } from '../../connection/catch-up.js';
 import { NodeConnection } from '../../connection/node-connection.js';
 import { throwIfStopped } from '../../connection/wait.js';
 import { count, formatBytes } from '../../errors/wording.js';
@@ -42,10 +43,15 @@ async function openSource({ folder, server }: RestoreRequest, session: Session):
     warnings.push(`Slots ${open.brief()} were on the move during the backup, and may lack keys.`);
   }
   const program = server ?? (await findServer({ signal: session.signal }));
+  const expired = new Map<BackupFile, number>();
   return {
-    name: `the backup in ${folder}${createdAt === undefined ? '' : `, made at ${createdAt},`}`,
-    parts: files.map((file) => partOf(file, program, session)),
-    warnings,
+    name: `the backup in ${folder}${createdAt === undefined ? '' : ` (${createdAt})`}`,
+    parts: files.map((file) => partOf(file, program, session, (keys) => expired.set(file, keys))),
+    warnings() {
+      const keys = [...expired.values()].reduce((sum, each) => sum + each, 0);
+      const late = `Not restored, having expired since the backup: ${count(keys, 'key')}.`;
+      return keys > 0 ? [...warnings, late] : warnings;
+    },
   };
 }
 
@@ -64,6 +70,7 @@ function partOf(
   file: BackupFile,
   program: string,
   { cluster, signal, timeoutMs }: Session,
+  onExpired: (keys: number) => void,
 ): SourcePart {
   const { log } = cluster.options;
   const rdb = { path: file.path, bytes: file.stats.size, writtenBy: file.server };
@@ -76,7 +83,11 @@ function partOf(
         const access = { password, timeoutMs, connectTimeoutMs: timeoutMs, log };
         return withConnections(
           (commands) => new NodeConnection({ address }, access, { commands }),
-          work,
+          async (connect) => {
+            const { fields } = await readInfo(connect(0), 'persistence');
+            onExpired(Number(fields.get('rdb_last_load_keys_expired') ?? 0));
+            return work(connect);
+          },
         );
       }),
   };

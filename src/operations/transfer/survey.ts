@@ -5,14 +5,14 @@ import { ReplyError } from '../../connection/node-errors.js';
 import { throwIfStopped } from '../../connection/wait.js';
 import { refusal } from '../../errors/rct-error.js';
 import { formatDuration, quoteInput } from '../../errors/wording.js';
-import { GONE, KeyDumper } from '../../keyspace/dump-keys.js';
+import { KeyDumper } from '../../keyspace/dump-keys.js';
 import { scanKeys } from '../../keyspace/scan.js';
 import { requireRoom } from '../../migration/room.js';
 import { keySlot } from '../../topology/key-slot.js';
 import { keyMemory, tightestMember, withMargin } from '../../topology/memory.js';
 import type { ServerInfo } from '../../topology/server-info.js';
 import type { Session } from '../session.js';
-import { CONFLICT_REMEDY, describeConflicts, findDiffering, type Pairing } from './conflicts.js';
+import { CONFLICT_REMEDY, describeConflicts, compareKeys, type Pairing } from './conflicts.js';
 import type { Connect, Source, SourcePart, Transfer } from './job.js';
 import type { Target } from './target.js';
 
@@ -119,8 +119,7 @@ export class Survey {
     this.existingKeys += existing.length;
     if (this.job.onConflict !== 'fail') return;
     for await (const dumps of dumper.dump(existing)) {
-      const present = dumps.filter(({ expiresAt }) => expiresAt !== GONE);
-      for (const { key } of await findDiffering(present, pairing)) {
+      for (const { key } of (await compareKeys(dumps, pairing)).differing) {
         if (this.conflicts.amount++ < 3) this.conflicts.examples.push(key);
       }
     }

@@ -16,7 +16,9 @@ import { Tally, type Counts, type Problem } from './tally.js';
 import { Target } from './target.js';
 
 // The source reads one page while rct handles another and the cluster writes a third.
-const PAGES_AT_ONCE = 3;
+const PAGES_AT_ONCE = 4;
+// Larger pages live long enough to make work for the garbage collector.
+const KEYS_A_PAGE = 300;
 const CHECK_EVERY_MS = 100;
 
 export interface TransferGate {
@@ -93,7 +95,7 @@ async function makePlan(run: Run): Promise<{ plan: TransferPlan; libraryPlan: Li
   await survey.take(source);
   await target.client(0);
   const libraryPlan = await planLibraries(survey.libraries, onConflict, session, target.topology);
-  const warnings = [...(source.warnings ?? []), ...survey.warnings];
+  const warnings = [...(source.warnings?.() ?? []), ...survey.warnings];
   const kept = onConflict === 'skip' ? libraryPlan.differing.map(quoteInput) : [];
   if (kept.length > 0) warnings.push(`The cluster keeps its own code for ${listOf(kept)}.`);
   const otherDatabases = [...survey.otherDatabases].map(([database, keys]) => ({ database, keys }));
@@ -141,7 +143,8 @@ async function copyKeys(run: Run, plan: TransferPlan): Promise<void> {
           tally,
           signal,
         });
-        await sideBySide(scanKeys(connect(), { match: job.match }), PAGES_AT_ONCE, async (page) => {
+        const pages = scanKeys(connect(), { match: job.match, count: KEYS_A_PAGE });
+        await sideBySide(pages, PAGES_AT_ONCE, async (page) => {
           throwIfStopped(signal);
           for (const key of page.filter((each) => isStray(each, part))) {
             tally.addKey(key, `is in ${part.name}, which did not own its slot`);
