@@ -45,7 +45,7 @@ async function campaign({ seed, rounds, choices }: ReturnType<typeof readArgumen
     throw new Error(`${server} has no atomic migration`);
   const played: Round[] = [];
   let acknowledgedWrites = 0;
-  for (let number = 1; number <= rounds && !stopping; number++) {
+  for (let number = 1; number <= rounds; number++) {
     const [mark, started, writesBefore] = [
       cleanupMark(),
       performance.now(),
@@ -58,6 +58,8 @@ async function campaign({ seed, rounds, choices }: ReturnType<typeof readArgumen
     );
     await round.play(choices);
     await cleanUp(mark);
+    // Ctrl-C reaches the servers too, so the round that it cut short says nothing.
+    if (stopping) break;
     played.push(round);
     acknowledgedWrites += arena.workload.acknowledgedWrites - writesBefore;
     console.error(describe(round, number, performance.now() - started));
