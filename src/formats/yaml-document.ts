@@ -62,6 +62,14 @@ function compose(text: string, counter: LineCounter, bad: Complaint): ParsedNode
   const documents = [...new Composer({ uniqueKeys: false }).compose(tokens, true, text.length)];
   const [error] = documents.flatMap(({ errors }) => errors);
   if (error) {
+    const foreign = /^[ \t]*(```|\/\/|\/\*)/m.exec(text);
+    if (foreign) {
+      const sign = foreign[1] ?? '';
+      throw bad(
+        foreign.index,
+        `a line cannot start with ${sign}. Remove it, or start a comment with #.`,
+      );
+    }
     const reason = withoutCredentials(error.message.slice(0, 200));
     throw bad(error.pos[0], `this is not valid YAML or JSON: ${quoteInput(reason)}.`);
   }

@@ -54,6 +54,7 @@ describe('the cluster file', () => {
     ['a key twice', `${HEAD}- a:1\nreplicas: 1`, /line 5: "replicas" is given twice/],
     ['too few nodes', sample.replace('shards: 3', 'shards: 4'), /line 3: it takes 8 nodes/],
     ['a password', `${HEAD}- redis://u:hunter2@a:1`, /^(?!.*hunter2).*no credentials/],
+    ['a Markdown fence', `\`\`\`yaml\n${sample}\`\`\``, /line 1: a line cannot start with/],
     ['tabs', `${HEAD}\t- a:1`, /line 4: this is not valid YAML/],
     ['two documents', `${sample}---\n${sample}`, /second document/],
     ['nothing', '# empty', /line 1: the file must have/],

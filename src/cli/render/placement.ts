@@ -34,13 +34,12 @@ function dataToMove(plan: Plan, before: Topology): string {
   const total = (amounts: number[]): number => amounts.reduce((sum, amount) => sum + amount, 0);
   const keys = total(moves.map(({ estimate }) => estimate?.keys ?? 0));
   const bytes = total(moves.map(({ estimate }) => estimate?.bytes ?? 0));
+  const emptied = new Set(plan.steps.flatMap((step) => (step.kind === 'reset' ? [step.node] : [])));
   const syncs = plan.steps
     .flatMap((step) => (step.kind === 'replicate' ? step.replicas : []))
     .filter(({ node, primary }) => before.byId.get(node)?.primaryId !== primary)
-    .map(({ primary }) => before.byId.get(primary))
-    .map((primary) =>
-      primary?.report && !primary.slots.isEmpty ? keyMemory(primary.report.info) : 0,
-    );
+    .map(({ primary }) => (emptied.has(primary) ? undefined : before.byId.get(primary)?.report))
+    .map((report) => (report ? keyMemory(report.info) : 0));
   const parts = [
     ...(moves.length > 0
       ? [`${count(slotTotal(moves), 'slot')} with ${count(keys, 'key')}, ~${formatBytes(bytes)}`]

@@ -34,8 +34,8 @@ export function progressOf(saved: SavedPlan, now: Topology): number {
   }
   const { holders, others } = nodesThatMatter(stages);
   const findings = stages.map((stage) => [
-    ...[...holders].flatMap((id) => slotChange(id, stage)),
     ...[...new Set([...holders, ...others])].flatMap((id) => roleChange(id, stage)),
+    ...[...holders].flatMap((id) => slotChange(id, stage)),
     ...strayMoves(steps, stage),
   ]);
   const reached = findings.findLastIndex((changes) => changes.length === 0);
