@@ -9,6 +9,7 @@ import { nameOf, type ReachableNode, type Topology } from '../topology/topology.
 import { AtomicFailure, moveAtomically } from './atomic/atomic.js';
 import type { MoveContext } from './context.js';
 import { replicasOf, replicatesMarks, rivalClaim, ShardTracker, type Ends } from './ends.js';
+import { enforceEpochRule } from './epoch-rule.js';
 import { requireKeyByKey } from './key-by-key/checks.js';
 import { moveKeyByKey } from './key-by-key/key-by-key.js';
 import { closeLeftoverMarks, correctStaleImports } from './key-by-key/slot-marks.js';
@@ -102,7 +103,10 @@ export class Mover {
     if (await correctStaleImports(cluster, ends)) {
       return new Pending(`${nameOf(target)} has not taken in the failover of its source`);
     }
-    return obstacleTo(ends, rest) ?? this.drive(ends, rest);
+    // Key by key, the epoch rule is checked again at each handover. A job hands over by itself.
+    return (
+      obstacleTo(ends, rest) ?? (await enforceEpochRule(cluster, ends)) ?? this.drive(ends, rest)
+    );
   }
 
   private async drive(ends: Ends, slots: SlotSet): Promise<false> {

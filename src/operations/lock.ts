@@ -2,7 +2,7 @@ import { randomBytes } from 'node:crypto';
 import { hostname } from 'node:os';
 import type { Cluster } from '../connection/cluster.js';
 import type { NodeConnection } from '../connection/node-connection.js';
-import { ReplyError } from '../connection/node-errors.js';
+import { ConnectionError, ReplyError } from '../connection/node-errors.js';
 import { asText } from '../connection/replies.js';
 import { pause } from '../connection/wait.js';
 import { failure, refusal } from '../errors/rct-error.js';
@@ -19,7 +19,7 @@ interface Claim {
   readonly connection: NodeConnection;
   /** The socket on which our name was last seen to be the only one. */
   confirmedOn?: number;
-  /** The node did not answer, so only the heartbeat tries it again. */
+  /** The node let a deadline pass, so only the heartbeat tries it again. */
   silent?: boolean;
   renewing?: boolean;
 }
@@ -147,7 +147,7 @@ export class ClusterLock {
           'Grant the user +client|setname +client|list on every node.',
         );
       }
-      claim.silent = true;
+      claim.silent = error instanceof ConnectionError && error.trouble === 'timeout';
       return [];
     }
   }

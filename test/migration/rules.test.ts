@@ -1,6 +1,6 @@
 import { expect } from 'chai';
 import { readsDumpsOf } from '../../src/migration/key-by-key/checks.js';
-import { epochLaggard } from '../../src/migration/key-by-key/handover-guard.js';
+import { epochLaggard } from '../../src/migration/epoch-rule.js';
 import { Pacer } from '../../src/migration/key-by-key/pacer.js';
 import { parseServerInfo } from '../../src/topology/server-info.js';
 import { fakeTopology, idOf } from '../support/fake-topology.js';

@@ -1,12 +1,12 @@
 import type { Cluster } from '../../connection/cluster.js';
-import { meetCommand } from '../../connection/gossip.js';
 import { asNumber, asText, type Command } from '../../connection/replies.js';
-import { pause, Pending } from '../../connection/wait.js';
-import { parseClusterNodes, type View } from '../../topology/cluster-nodes.js';
+import { Pending } from '../../connection/wait.js';
+import { parseClusterNodes } from '../../topology/cluster-nodes.js';
 import { parseInfoFields, parseServerInfo } from '../../topology/server-info.js';
 import { SlotSet } from '../../topology/slots.js';
-import { isReachable, nameOf } from '../../topology/topology.js';
+import { nameOf } from '../../topology/topology.js';
 import type { Ends } from '../ends.js';
+import { enforceEpochRule, isSuspected, type Views } from '../epoch-rule.js';
 import { nodeTimeoutOf } from '../key-carrier.js';
 import { Setback } from '../setback.js';
 
@@ -44,38 +44,7 @@ export async function confirmHandover(
     throw new Setback(`the move from ${nameOf(source)} to ${nameOf(target)} was disturbed`);
   }
   const targetEpoch = Number(parseInfoFields(asText(targetState)).get('cluster_current_epoch'));
-  const behind = epochLaggard(views, targetEpoch);
-  if (behind === undefined) return SlotSet.none;
-  const peer = ends.topology.byId.get(behind);
-  if (peer && isReachable(peer)) await cluster.connection(source.id).send(meetCommand(peer));
-  await pause(MEETING_MS);
-  return new Pending(`the epoch of ${nameOf(source)} is not settled`);
-}
-
-// A server dials for a MEET at its next tick.
-const MEETING_MS = 120;
-
-interface Views {
-  readonly source: View;
-  readonly target: View;
-}
-
-/**
- * The epoch rule. On claiming, the target takes an epoch above all that it knows. That beats the
- * source's old claim only if it knows the source's epoch, and if the source is not about to raise
- * that epoch to break a tie. Gives the ID of a node that must hear from the source first.
- */
-export function epochLaggard({ source, target }: Views, targetEpoch: number): string | undefined {
-  const { id, configEpoch } = source.myself;
-  if (!(targetEpoch >= configEpoch)) return target.myself.id;
-  return [...source.lines, ...target.lines].find(
-    (line) =>
-      line.id !== id &&
-      line.role === 'primary' &&
-      line.configEpoch === configEpoch &&
-      line.connected &&
-      !isSuspected(line.flags),
-  )?.id;
+  return (await enforceEpochRule(cluster, ends, views, targetEpoch)) ?? SlotSet.none;
 }
 
 /** Both are primaries, both still have their marks, and the target sees a live source as owner. */
@@ -84,15 +53,11 @@ function isStillOpen({ source, target }: Views, slots: SlotSet): boolean {
   const asSeen = target.lines.find(({ id }) => id === giver.id);
   return (
     asSeen !== undefined &&
-    !isSuspected(asSeen.flags) &&
+    !isSuspected(asSeen) &&
     [giver, taker, asSeen].every(({ role }) => role === 'primary') &&
     slots.minus(giver.slots).isEmpty &&
     [...slots].every((slot) => giver.migrating.get(slot) === taker.id && taker.importing.has(slot))
   );
-}
-
-function isSuspected(flags: readonly string[]): boolean {
-  return flags.includes('fail') || flags.includes('fail?');
 }
 
 /** The databases in which a node holds keys right now. */

@@ -61,7 +61,10 @@ export class SlotMarker {
       return [...(quiet ? [setSlot(slot, 'STABLE')] : []), setSlot(slot, 'NODE', id)];
     });
     // SETSLOT may block on Valkey, which a transaction does not allow.
-    if (replicatesMarks(this.node)) return void (await this.main.batch(commands));
+    if (replicatesMarks(this.node)) {
+      await this.main.batch(commands);
+      return;
+    }
     // As one write, the claim lands wholly before a manual failover of this node, or not at all.
     const replies = await this.main.pipeline([
       ['ASKING'],
