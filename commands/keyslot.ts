@@ -19,7 +19,7 @@ export default class Keyslot extends RctCommand {
   ];
   static override strict = false;
   static override args = {
-    key: requiredArg('One or more keys; after -- if one begins with a dash'),
+    key: requiredArg('The name of a key; several may follow'),
   };
   static override flags = {
     cluster: Flags.string({ helpValue: 'ADDRESS', summary: 'Also name the owner in this cluster' }),

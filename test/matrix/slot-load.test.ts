@@ -37,6 +37,12 @@ describe('the load of slots on each server', () => {
     if (!config['cluster-slot-stats-enabled']) this.skip();
     const { sources, cpu } = await readLoad();
     expect(sources).to.include({ keys: 'slot-stats', cpu: 'slot-stats' });
+    const reported = plain(
+      await cluster.primaries[0].call('CLUSTER', 'SLOT-STATS', 'SLOTSRANGE', 1, 1),
+    );
+    expect(sources.memory).to.equal(
+      reported[0][1].includes('memory-bytes') ? 'slot-stats' : 'sampling',
+    );
     expect(cpu.get(1)).to.be.above(0);
   });
 

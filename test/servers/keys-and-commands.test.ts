@@ -20,7 +20,11 @@ describe('keyslot, exec, analyze and the library', () => {
 
   /** The flags of a user with exactly the documented rules. */
   async function userFor(command: string) {
-    const rules = ['reset', 'on', '>secret', ...documentedRules(command)];
+    const isRedis6 = (await cluster.primaries[0].info()).version.startsWith('6.');
+    const documented = documentedRules(command).map((rule) =>
+      isRedis6 ? rule.replace('%R~', '~') : rule,
+    );
+    const rules = ['reset', 'on', '>secret', ...documented];
     for (const node of cluster.nodes) await node.call('ACL', 'SETUSER', command, ...rules);
     return ['--user', command, '--password', 'secret'];
   }

@@ -1,6 +1,7 @@
 import { expect } from 'chai';
 import type { Command } from '../../src/connection/replies.js';
 import { RctError } from '../../src/errors/rct-error.js';
+import { connect } from '../../src/index.js';
 import { reshard } from '../../src/operations/reshard.js';
 import type { ClusterClient } from '../../src/routing/cluster-client.js';
 import { SlotSet } from '../../src/topology/slots.js';
@@ -9,8 +10,9 @@ import { startCluster, TestCluster } from '../support/cluster.js';
 import { expectError } from '../support/errors.js';
 import { eventually } from '../support/eventually.js';
 import { fill, tagOf } from '../support/keys.js';
-import type { TestNode } from '../support/node.js';
+import { startNode, type TestNode } from '../support/node.js';
 import { connectClient, plain } from '../support/routing.js';
+import { makeTls } from '../support/tls.js';
 
 /** Raises counters without pause. Each reply shows whether a write was lost or ran twice. */
 function keepCounting(client: ClusterClient, keys: string[]) {
@@ -157,5 +159,44 @@ describe('the routing client and a node that joins another cluster', () => {
     await eventually(() => reconnected.call('SET', tagOf(1), 'kept'));
     expect(await stayer.text('GET', tagOf(1))).to.equal('kept');
     expect([await leaver.call('DBSIZE'), await host.call('DBSIZE')]).to.deep.equal([0, 0]);
+  });
+});
+
+describe('the routing client and a node that cannot serve', () => {
+  it('waits out CLUSTERDOWN and LOADING, over TLS', async function () {
+    const { config, access } = await makeTls();
+    const cluster = await startCluster({ shards: 1, config, access });
+    const [node] = cluster.primaries;
+    const heard: string[] = [];
+    const client = await connectClient(cluster, { onRetry: ({ message }) => heard.push(message) });
+    const hears = (word: string) => eventually(() => heard.some((cause) => cause.includes(word)));
+
+    await node.call('CLUSTER', 'DELSLOTS', 1);
+    const write = client.call('INCR', tagOf(1));
+    await hears('CLUSTERDOWN');
+    await node.call('CLUSTER', 'ADDSLOTS', 1);
+    expect(await write).to.equal(1);
+
+    // Redis 6.0 cannot be made to answer while it loads so little.
+    if ((await node.info()).version.startsWith('6.0')) this.skip();
+    await fill(cluster, 2000, { slots: [2] });
+    await node.call('SAVE');
+    await node.kill();
+    const read = client.call('GET', tagOf(1));
+    const slowly = { 'key-load-delay': 10_000, 'loading-process-events-interval-bytes': 1024 };
+    const restarted = node.restart({ config: (address) => ({ ...config(address), ...slowly }) });
+    await hears('LOADING');
+    await eventually(() => node.call('CONFIG', 'SET', 'key-load-delay', 0));
+    await restarted;
+    expect(plain(await read)).to.equal('1');
+  });
+
+  it('names a standalone server, a missing password and a closed port', async () => {
+    const access = { password: 'secret' };
+    const node = await startNode({ standalone: true, config: { requirepass: 'secret' }, access });
+    await expectError('not-a-cluster', connect(node.address, access));
+    await expectError('auth-failed', connect(node.address));
+    await node.kill();
+    await expectError('node-unreachable', connect(node.address));
   });
 });
