@@ -80,7 +80,8 @@ describe('create', () => {
     await cluster.expectHealthy();
   });
 
-  it('works through localhost, a relay and a bus port at another offset, from a file', async () => {
+  it('works through localhost, a relay and a bus port at another offset, from a file', async function () {
+    if (parseInt((await (await startNode()).info()).version) < 7) this.skip();
     const busPort = await freePort('127.0.0.2');
     const nodes = [
       await startNode({ config: { ...config, 'cluster-announce-ip': undefined } }),

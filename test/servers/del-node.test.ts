@@ -8,6 +8,7 @@ import { expectError } from '../support/errors.js';
 import { eventually } from '../support/eventually.js';
 import { expectKeys, fill, tagOf } from '../support/keys.js';
 import type { TestNode } from '../support/node.js';
+import { startRelay } from '../support/relay.js';
 
 async function expectForgotten(cluster: TestCluster, gone: TestNode) {
   for (const node of cluster.nodes.filter((n) => n !== gone && n.alive && !n.frozen)) {
@@ -80,15 +81,22 @@ describe('del-node', () => {
       await cluster.expectHealthy();
     });
 
-    it('names a frozen member that it missed, and the command that ends the matter', async () => {
+    it('names a member that froze during FORGET, and the command that ends the matter', async () => {
       const [node, frozen] = cluster.replicas.slice(4);
-      frozen.freeze();
-      const access = { connectTimeoutMs: 1500 };
-      const { plan } = await cluster.change(delNode({ node: node.address }), { access });
+      const relay = await startRelay(frozen.server.address);
+      relay.onRequest = (chunk) => void (chunk.includes(node.id) && frozen.freeze());
+      const access = { connectTimeoutMs: 2000, map: [relay.rule] };
+      let warning = '';
+      await cluster.change(delNode({ node: node.address }), {
+        access,
+        onEvent: (event) => event.type === 'warning' && (warning = event.message),
+      });
       await expectForgotten(cluster, node);
-      frozen.thaw();
-      const warning = plan.warnings.find((text) => text.startsWith(frozen.address))!;
-      expect(warning).to.include('60-second ban');
+      await expectReset(node);
+      // The restart drops the FORGET that is still in its socket.
+      await frozen.restart();
+      await eventually(async () => (await frozen.info()).linkUp);
+      expect(warning).to.include(frozen.address).and.include('60-second ban');
       await rctExits(0, [...warning.split(': rct ')[1].split(' '), '--yes', ...flags]);
       await expectForgotten(cluster, node);
     });
@@ -117,6 +125,11 @@ describe('del-node', () => {
       replicas: 1,
     });
     const keys = await fill(cluster, 400, { slots: Array(50).keys() });
+    // As a killed drain leaves it: one slot is open, with keys on both sides.
+    const [source, , target] = cluster.primaries;
+    await target.call('CLUSTER', 'SETSLOT', 3, 'IMPORTING', source.id);
+    await source.call('CLUSTER', 'SETSLOT', 3, 'MIGRATING', target.id);
+    await source.call('MIGRATE', target.host, target.port, `key:${tagOf(3)}3`, 0, 30_000);
     for (const [index, migration] of ['yes', 'no'].entries()) {
       const [node, replica] = [cluster.primaries[index], cluster.replicas[index]];
       for (const each of [node, replica]) {
@@ -135,7 +148,7 @@ describe('del-node', () => {
     }
   });
 
-  it('refuses a node with an open slot or stranded keys, and passes a loading member by', async () => {
+  it('refuses a node with an open slot or stranded keys, and passes a loading member by', async function () {
     const cluster = await startCluster({ slots: ['0-16383', '', '', ''] });
     const [owner, node, idle, slow] = cluster.primaries;
     const strand = async (holder: TestNode, amount: number) => {
@@ -151,7 +164,8 @@ describe('del-node', () => {
 
     await fill(cluster, 3000, { slots: [9], valueBytes: 200 });
     await slow.call('CONFIG', 'SET', 'key-load-delay', 20_000);
-    await slow.call('CONFIG', 'SET', 'loading-process-events-interval-bytes', 1024);
+    const often = ['CONFIG', 'SET', 'loading-process-events-interval-bytes', 1024];
+    await slow.call(...often).catch(() => this.skip());
     await slow.call('CLUSTER', 'REPLICATE', owner.id);
     await eventually(async () => (await slow.info()).loading);
     const { plan } = await cluster.change(delNode({ node: idle.id }));

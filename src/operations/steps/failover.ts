@@ -134,6 +134,10 @@ class Attempts {
     const lag = replicationLag(topology, node);
     if (lag === undefined) return notInSync(node, topology);
     const offset = node.report?.info.replicationOffset ?? 0;
+    // Redis 6.0 takes offset 0 for "not told yet". The primary's next ping moves it on.
+    if (offset === 0 && node.report?.info.version.startsWith('6.0.')) {
+      return new Pending(`${nameOf(node)} has had nothing from its primary since its sync`);
+    }
     const keepsUp = offset >= this.offsetToReach;
     this.offsetToReach = offset + lag;
     if (lag <= NEGLIGIBLE_LAG_BYTES || keepsUp) return undefined;

@@ -1,6 +1,5 @@
 import { meetCommand } from '../../connection/gossip.js';
 import { keepReplyError } from '../../connection/node-connection.js';
-import { isTransient } from '../../connection/node-errors.js';
 import { PROBES, requirePermissions } from '../../connection/permissions.js';
 import { Pending, waitFor } from '../../connection/wait.js';
 import { formatAddress, sameAddress } from '../../topology/address.js';
@@ -13,6 +12,7 @@ import {
 } from '../../topology/topology.js';
 import { BanWatch } from './ban-watch.js';
 import { reachableNow, requireReachable, type StepContext, type StepRunner } from './step.js';
+import { tellMembers } from './tell-members.js';
 
 const MEET_AGAIN_MS = 1000;
 
@@ -51,17 +51,10 @@ export const join: StepRunner<JoinStep> = {
   },
 };
 
-async function meet(pairs: readonly Pair[], { cluster }: StepContext): Promise<void> {
-  await Promise.all(
-    pairs.map(([viewer, subject]) =>
-      cluster
-        .connection(viewer.id)
-        .send(meetCommand(subject))
-        .catch((error: unknown) => {
-          // The next look shows whether that node still counts.
-          if (!isTransient(error)) throw error;
-        }),
-    ),
+function meet(pairs: readonly Pair[], { cluster }: StepContext): Promise<void> {
+  return tellMembers(
+    cluster,
+    pairs.map(([viewer, subject]) => [viewer.id, meetCommand(subject)]),
   );
 }
 

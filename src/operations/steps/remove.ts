@@ -1,4 +1,4 @@
-import { ConnectionError, isTransient, ReplyError } from '../../connection/node-errors.js';
+import { ConnectionError, ReplyError } from '../../connection/node-errors.js';
 import { PROBES, requirePermissions } from '../../connection/permissions.js';
 import { asText } from '../../connection/replies.js';
 import { Pending, waitFor } from '../../connection/wait.js';
@@ -23,6 +23,7 @@ import {
   requireOtherCopy,
 } from './remove-checks.js';
 import type { StepContext, StepRunner } from './step.js';
+import { tellMembers } from './tell-members.js';
 
 export const remove: StepRunner<RemoveStep> = {
   async preflight(step, context) {
@@ -58,7 +59,7 @@ export const remove: StepRunner<RemoveStep> = {
    */
   async execute({ node: id, shutdown }, context) {
     const { cluster, emit } = context;
-    const { node, topology } = await untilIdle(id, context);
+    const node = await untilIdle(id, context);
     if (!node) return;
     cluster.exclude(id);
     let after = await forgetEverywhere(node, [id], context);
@@ -74,21 +75,17 @@ export const remove: StepRunner<RemoveStep> = {
       if (shutdown) await connection.call('SHUTDOWN').catch(ignoreHangUp);
     }
     for (const member of missedMembers(after, node)) {
-      if (!topology.byId.get(member.id)?.report) continue;
       emit({ type: 'warning', message: missedWarning(after, member, node) });
     }
   },
 };
 
-/** Looks again just before the point of no return. */
-async function untilIdle(
-  id: string,
-  context: StepContext,
-): Promise<{ node?: ClusterNode; topology: Topology }> {
+/** Looks again just before the point of no return. Gives nothing if the node is gone already. */
+function untilIdle(id: string, context: StepContext): Promise<ClusterNode | undefined> {
   return waitFor('the node to be ready for removal', context, async () => {
     const topology = await context.cluster.observe();
     const node = topology.byId.get(id);
-    if (!node) return { topology };
+    if (!node) return undefined;
     const name = nameOf(node);
     const followers = reachableNodes(topology).filter(({ primaryId }) => primaryId === id);
     if (!node.slots.isEmpty || followers.length > 0) {
@@ -107,7 +104,7 @@ async function untilIdle(
     }
     // After an atomic migration, the source drops its copies in the background.
     const keys = node.role === 'primary' ? (node.report?.info.keys ?? 0) : 0;
-    if (keys === 0) return { node, topology };
+    if (keys === 0) return node;
     return new Pending(`${name} still holds ${count(keys, 'key')}`, {
       progress: { keys: -keys },
       remedy: `Send them to their owners: ${commandWithout(topology, node, 'fix')}`,
@@ -132,20 +129,19 @@ function forgetEverywhere(
       return [...known, ...meetings].map(({ id }) => ({ member, id }));
     });
     if (traces.length === 0) return topology;
-    await Promise.all(
-      traces.map(({ member, id }) =>
-        cluster.connection(member.id).call('CLUSTER', 'FORGET', id).catch(ignoreIfRetried),
-      ),
+    await tellMembers(
+      cluster,
+      traces.map(({ member, id }) => [member.id, ['CLUSTER', 'FORGET', id]]),
+      isForgottenAlready,
     );
     const names = listOf([...new Set(traces.map(({ member }) => nameOf(member)))]);
     return new Pending(`it is still known to ${names}`, { progress: { forgot: -traces.length } });
   });
 }
 
-function ignoreIfRetried(error: unknown): void {
-  // Newer servers pass a FORGET on to each other, so it may have got there first.
-  const isDone = error instanceof ReplyError && error.reply.startsWith('ERR Unknown node');
-  if (!isDone && !isTransient(error)) throw error;
+/** Newer servers pass a FORGET on to each other, so it may have got there first. */
+function isForgottenAlready(error: unknown): boolean {
+  return error instanceof ReplyError && error.reply.startsWith('ERR Unknown node');
 }
 
 /** A server that shuts down closes the connection, and replies only if it cannot. */
