@@ -28,6 +28,8 @@ export const ENVIRONMENT: Rows = [
   ['RCT_CLUSTER', 'ADDRESS, where it is the only argument'],
   ['RCT_USER', 'The ACL user'],
   ['RCT_PASSWORD', 'The password; REDISCLI_AUTH is read too'],
+  ['RCT_FROM_USER', 'The ACL user at the source of an import'],
+  ['RCT_FROM_PASSWORD', 'The password at the source of an import'],
   ['RCT_SERVER', 'The server program of a sandbox'],
   ['RCT_DEBUG', 'Print a stack trace with each error'],
   ['NO_COLOR', 'Print no colours'],

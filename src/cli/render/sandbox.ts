@@ -51,13 +51,16 @@ function nextSteps(sandbox: SandboxStatus, where: string): (readonly [string, st
     const create = `create ${members.join(' ')} --replicas ${replicas}`;
     return status === 'up' ? [['Join them', create]] : restart;
   }
-  const newcomer = nodes.find(({ state }) => state === 'unjoined')?.address;
-  return [
+  const steps: (readonly [string, string])[] = [
     ...restart,
     ['Look at it', `info ${address}`],
     ['Check it', `check ${address}`],
-    newcomer === undefined
-      ? ['Move slots', `reshard ${address}`]
-      : ['Grow it', `add-node ${newcomer} ${address} --rebalance`],
   ];
+  const newcomer = nodes.find(({ state }) => state === 'unjoined')?.address;
+  if (newcomer !== undefined)
+    steps.push(['Grow it', `add-node ${newcomer} ${address} --rebalance`]);
+  if (nodes.filter(({ state }) => state === 'primary').length > 1) {
+    steps.push(['Move slots', `reshard ${address}`]);
+  }
+  return steps;
 }
