@@ -5,7 +5,7 @@ import { asBytes, asList, asNumber, asText, type Command } from '../connection/r
 import { parseServerInfo } from '../topology/server-info.js';
 import { SlotSet } from '../topology/slots.js';
 import { topologyOf, type ReachableNode } from '../topology/topology.js';
-import type { Ends } from './ends.js';
+import { replicatesMarks, type Ends } from './ends.js';
 import { databasesInUse } from './key-by-key/handover-guard.js';
 import { requireMovableKeys } from './key-by-key/key-limit.js';
 import { SlotMarker } from './key-by-key/slot-marks.js';
@@ -50,8 +50,9 @@ export async function findStrays(
  * Sends the source's keys in these slots to the target, which owns them, and gives their number.
  * Where the owner has a key too, its copy stays, because that is the one that clients see.
  *
- * A node gives access to keys in another's slot only while it imports that slot. It is made to
- * import from itself: no client is sent to it, and a mark that a crash leaves is not taken for a move.
+ * A node gives access to keys in another's slot only while it imports that slot, which sends no
+ * client to it. It imports from itself, so that a mark left by a crash is not taken for a move.
+ * Valkey forbids that: there the next run moves such slots to this node, and loses no key either.
  */
 export async function sendHome(
   cluster: Cluster,
@@ -66,7 +67,7 @@ export async function sendHome(
   const listed = Math.min(LISTED_KEYS, options.batch);
   let sent = 0;
   try {
-    await marker.mark(slots, 'IMPORTING', source.id);
+    await marker.mark(slots, 'IMPORTING', replicatesMarks(source) ? target.id : source.id);
     for (const database of await databasesInUse(cluster, source.id)) {
       const connection = cluster.connection(source.id, database);
       for (const queue = [...slots]; queue.length > 0;) {

@@ -3,21 +3,10 @@ import { fix } from '../../src/operations/fix.js';
 import { startClusterFor } from '../support/acl.js';
 import { rctExits } from '../support/cli.js';
 import { startCluster } from '../support/cluster.js';
-import { fixFully, halfMove, kindsOf } from '../support/damage.js';
-import { eventually } from '../support/eventually.js';
+import { fixFully, halfMove, kindsOf, replicated } from '../support/damage.js';
 import { expectKeys, fill } from '../support/keys.js';
-import type { TestNode } from '../support/node.js';
 
 const noAutomaticFailover = { 'cluster-replica-no-failover': 'yes' };
-
-async function replicated(...primaries: TestNode[]) {
-  for (const node of primaries) {
-    await eventually(async () => {
-      const { replicationOffset, fields } = await node.info();
-      return fields.get('slave0')?.includes(`offset=${replicationOffset},`);
-    });
-  }
-}
 
 describe('fix, on nodes that are away', () => {
   it('waits for a frozen shard, and gives up a dead one only when told to', async () => {

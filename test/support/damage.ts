@@ -7,6 +7,7 @@ import { fix, type FixRequest } from '../../src/operations/fix.js';
 import { sessionOf } from '../../src/operations/session.js';
 import type { Plan } from '../../src/planning/plan.js';
 import type { ChangeOptions, TestCluster } from './cluster.js';
+import { eventually } from './eventually.js';
 import type { TestNode } from './node.js';
 
 export function setSlots(node: TestNode, slots: Iterable<number>, ...mark: string[]) {
@@ -65,4 +66,14 @@ export async function replay(node: TestNode, file: string) {
   const { user, password } = node.options;
   const auth = user ? ['--user', user, '--pass', password!] : [];
   await execa(cli, ['-c', '-h', node.host, '-p', `${node.port}`, ...auth], { inputFile: file });
+}
+
+/** Waits until the one replica of each of these primaries has all its writes. */
+export async function replicated(...primaries: TestNode[]) {
+  for (const node of primaries) {
+    await eventually(async () => {
+      const { replicationOffset, fields } = await node.info();
+      return fields.get('slave0')?.includes(`offset=${replicationOffset},`);
+    });
+  }
 }
