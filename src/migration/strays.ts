@@ -2,6 +2,7 @@ import type { Cluster } from '../connection/cluster.js';
 import { countKeysBySlot } from '../connection/key-counts.js';
 import type { NodeConnection } from '../connection/node-connection.js';
 import { asBytes, asList, asNumber, asText, type Command } from '../connection/replies.js';
+import { Pending, throwIfStopped } from '../connection/wait.js';
 import { parseServerInfo } from '../topology/server-info.js';
 import { SlotSet } from '../topology/slots.js';
 import { topologyOf, type ReachableNode } from '../topology/topology.js';
@@ -10,7 +11,9 @@ import { databasesInUse } from './key-by-key/handover-guard.js';
 import { requireMovableKeys } from './key-by-key/key-limit.js';
 import { SlotMarker } from './key-by-key/slot-marks.js';
 import { KeyCarrier } from './key-carrier.js';
+import { findLeftovers } from './leftovers.js';
 import type { MoveOptions } from './options.js';
+import type { RateLimit } from './rate-limit.js';
 import type { RescueFile } from './rescue-file.js';
 import { requireRoom } from './room.js';
 import { allEnded } from './setback.js';
@@ -20,16 +23,24 @@ const SLOTS_AT_ONCE = 16;
 const LOAD_BYTES = 1024 * 1024;
 const PEEKED_SLOTS = 512;
 
+interface Homecoming extends Pick<MoveOptions, 'batch' | 'migrateTimeoutMs'> {
+  readonly rescue: RescueFile;
+  readonly rate: RateLimit;
+  readonly signal: AbortSignal;
+}
+
 /** Those of these slots, which are not its own, in which a primary holds keys. */
 export async function findStrays(
   cluster: Cluster,
   node: ReachableNode,
   slots: SlotSet,
-): Promise<SlotSet> {
-  const { flavor, keys } = node.report.info;
-  const [major = 0, minor = 0] = node.report.info.version.split('.').map(Number);
-  const hidesKeys = flavor === 'redis' && major * 100 + minor >= 804 && keys > 0;
-  if (!hidesKeys) return SlotSet.of((await countKeysBySlot(cluster, node, slots)).keys());
+): Promise<SlotSet | Pending> {
+  const counts = await countKeysBySlot(cluster, node, slots);
+  if (counts.size > 0) return SlotSet.of(counts.keys());
+  const hidden = await findLeftovers(cluster, node, slots);
+  if (!hidden) return SlotSet.none;
+  // What an atomic migration left behind is out of date, and must not come back to life.
+  if (hidden.trimming) return new Pending(hidden.description, { progress: { gone: -hidden.keys } });
   // Redis 8.4 and later count only in a slot that is marked, so each is marked for an instant.
   const found: number[] = [];
   for (let rest = slots; !rest.isEmpty; rest = rest.highest(rest.size - PEEKED_SLOTS)) {
@@ -58,7 +69,7 @@ export async function sendHome(
   cluster: Cluster,
   ends: Ends,
   slots: SlotSet,
-  options: Pick<MoveOptions, 'batch' | 'migrateTimeoutMs'> & { readonly rescue: RescueFile },
+  options: Homecoming,
 ): Promise<number> {
   const { topology, source, target } = ends;
   const { rescue, migrateTimeoutMs: timeoutMs } = options;
@@ -71,6 +82,7 @@ export async function sendHome(
     for (const database of await databasesInUse(cluster, source.id)) {
       const connection = cluster.connection(source.id, database);
       for (const queue = [...slots]; queue.length > 0;) {
+        throwIfStopped(options.signal);
         const group = queue.splice(0, SLOTS_AT_ONCE);
         const lists = await allEnded(group.map((slot) => listKeys(connection, slot, listed)));
         const sized = lists.flat().map((key) => ({ ...key, database }));
@@ -80,6 +92,7 @@ export async function sendHome(
           ends,
           sized.reduce((sum, { bytes }) => sum + bytes, 0),
         );
+        await options.rate.take(sized.length);
         const loads = lists.flatMap((list) => [...loadsOf(list)]);
         const moved = await allEnded(loads.map((keys) => carrier.carry(database, keys, 'target')));
         sent += moved.reduce((a, b) => a + b, 0);

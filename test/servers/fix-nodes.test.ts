@@ -4,6 +4,7 @@ import { startClusterFor } from '../support/acl.js';
 import { rctExits } from '../support/cli.js';
 import { startCluster } from '../support/cluster.js';
 import { fixFully, halfMove, kindsOf, replicated } from '../support/damage.js';
+import { eventually } from '../support/eventually.js';
 import { expectKeys, fill } from '../support/keys.js';
 
 const noAutomaticFailover = { 'cluster-replica-no-failover': 'yes' };
@@ -75,6 +76,9 @@ describe('fix, on nodes that are away', () => {
     const [a, b, ghost] = cluster.primaries;
     const keys = await fill(cluster, 100);
     await ghost.call('CLUSTER', 'RESET', 'HARD');
+    for (const node of [a, b]) {
+      await eventually(async () => (await node.text('CLUSTER', 'NODES')).includes('noaddr'));
+    }
     expect(kindsOf((await fixFully(cluster)).plan)).to.deep.equal(['remove']);
 
     await b.call('CLUSTER', 'FORGET', a.id);

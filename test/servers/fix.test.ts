@@ -223,4 +223,23 @@ describe('fix, on nodes that have moved', () => {
     await replay(a, json.rescueFiles[0]);
     expect(await b.text('GET', twin)).to.equal('of a');
   });
+
+  it('finds the address of nodes that announce none', async () => {
+    const cluster = await startCluster({
+      shards: 2,
+      config: { 'cluster-announce-ip': undefined },
+      hosts: ['127.0.0.1'],
+    });
+    const hasSourceSetting =
+      `${await cluster.nodes[0].call('CONFIG', 'GET', 'bind-source-addr')}` !== '';
+    await Promise.all(cluster.nodes.map((node) => node.kill()));
+    for (const [index, node] of cluster.nodes.entries()) {
+      const host = `127.0.1.${index + 1}`;
+      const source = hasSourceSetting && { 'bind-source-addr': host };
+      await node.restart({ host, config: { 'cluster-announce-ip': undefined, ...source } });
+    }
+    await rctExits(0, ['fix', cluster.nodes.map(({ address }) => address).join(), '--yes']);
+    const { nodes } = await cluster.expectHealthy();
+    expect(nodes.map(({ address }) => address.host)).to.deep.equal(['127.0.1.1', '127.0.1.2']);
+  });
 });

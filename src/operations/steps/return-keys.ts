@@ -1,8 +1,9 @@
 import { countKeysBySlot } from '../../connection/key-counts.js';
 import { PROBES, requirePermissions } from '../../connection/permissions.js';
-import { Pending, throwIfStopped } from '../../connection/wait.js';
+import { Pending } from '../../connection/wait.js';
 import { failure } from '../../errors/rct-error.js';
 import { requireKeyByKey } from '../../migration/key-by-key/checks.js';
+import { RateLimit } from '../../migration/rate-limit.js';
 import { RescueFile } from '../../migration/rescue-file.js';
 import { requireRoom } from '../../migration/room.js';
 import { findStrays, sendHome } from '../../migration/strays.js';
@@ -36,8 +37,13 @@ export async function preflightReturn(
 }
 
 export function returnKeys({ node: id, slots }: ReturnKeys, context: StepContext): Promise<void> {
-  const { cluster, outcome, moving } = context;
-  const options = { ...moving, rescue: new RescueFile(outcome.rescueFiles) };
+  const { cluster, outcome, moving, signal } = context;
+  const options = {
+    ...moving,
+    signal,
+    rate: new RateLimit(moving.rate),
+    rescue: new RescueFile(outcome.rescueFiles),
+  };
   let sent = 0;
   return repeatUntilDone('the keys to reach their owners', context, async (topology) => {
     const source = reachableNow(topology, id);
@@ -48,11 +54,11 @@ export function returnKeys({ node: id, slots }: ReturnKeys, context: StepContext
     const down = [source, ...ownersOf(topology, source, slots)].find((n) => !n.report.clusterOk);
     if (down) return new Pending(`${nameOf(down)} reports that the cluster is down`);
     const held = await findStrays(cluster, source, slots.minus(source.slots));
+    if (held instanceof Pending) return held;
     if (held.isEmpty) return true;
     let done = 0;
     for (const target of ownersOf(topology, source, held)) {
       for (let rest = held.intersect(target.slots); !rest.isEmpty;) {
-        throwIfStopped(context.signal);
         await context.lock.confirm();
         const window = rest.lowest(WINDOW_SLOTS);
         const keys = await sendHome(cluster, { topology, source, target }, window, options);

@@ -1,4 +1,5 @@
 import { slotsPhrase } from '../../diagnosis/phrases.js';
+import { formatDuration } from '../../errors/wording.js';
 import { SlotSet } from '../../topology/slots.js';
 import { nameOf, type ClusterNode, type Shard, type Topology } from '../../topology/topology.js';
 import { electorateOf, promoteCommand } from '../election.js';
@@ -53,19 +54,23 @@ export function promoteSurvivors(sheet: Worksheet, gone: ReadonlySet<string>): v
       continue;
     }
     const [name, old] = [nameOf(heir), nameOf(primary)];
+    // -1 for a link that has never been up.
+    const cutOffFor = Number(heir.report?.info.fields.get('master_link_down_since_seconds'));
     const doubts = [
       ...(mode === 'takeover'
         ? [
             `No vote can be held, so if ${old} still serves behind a network split, its writes are lost.`,
           ]
         : []),
-      ...(hasNeverSynced(heir)
-        ? [`${name} has not synced since it started, and may lack keys.`]
-        : []),
+      ...(cutOffFor < 0 ? [`${name} has not synced since it started, and may lack keys.`] : []),
     ];
     const what = `${absenceOf(primary)}, and ${name} replaces it.`;
     if (doubts.length > 0 && !sheet.risk([what, ...doubts].join(' '))) continue;
-    sheet.warn(`Writes to ${old} that had not reached ${name} are lost, as in any failover.`);
+    const silence =
+      cutOffFor > 0 ? ` It has been cut off for ${formatDuration(1000 * cutOffFor)}.` : '';
+    sheet.warn(
+      `Writes to ${old} that have not reached ${name} are lost, as in any failover.${silence}`,
+    );
     // Redis ignores news of a slot that it imports, and would never hear of the new owner.
     for (const { id, importing } of sheet.livePrimaries) {
       const slots = SlotSet.of(importing.keys()).intersect(primary.slots);
@@ -102,8 +107,4 @@ function canElect(topology: Topology, primary: ClusterNode): boolean {
     report.view.lines.some(({ id }) => id === primary.id),
   );
   return !primary.slots.isEmpty && informed.length >= needed;
-}
-
-function hasNeverSynced({ report }: ClusterNode): boolean {
-  return report?.info.fields.get('master_link_down_since_seconds') === '-1';
 }

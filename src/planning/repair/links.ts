@@ -60,13 +60,16 @@ function currentAddress(
 ): Address {
   const { view, reachedAt, reachedIp } = node.report;
   if (announcesIp(node)) return view.myself.address;
-  return (
-    heard.find(isLinked)?.address ??
-    mapAddress(reachedAt, map, 'reachable', 'announced') ?? {
-      host: reachedIp,
-      port: view.myself.address.port,
-    }
-  );
+  const known =
+    heard.find(isLinked)?.address ?? mapAddress(reachedAt, map, 'reachable', 'announced');
+  if (known) return known;
+  // To a peer on another machine, our loopback address would mean some server of its own.
+  const isLocalOnly = isLoopback(reachedIp) && !isLoopback(node.address.host);
+  return isLocalOnly ? node.address : { host: reachedIp, port: view.myself.address.port };
+}
+
+function isLoopback(ip: string): boolean {
+  return ip === '::1' || ip.startsWith('127.');
 }
 
 function announcesIp({ report }: ClusterNode): boolean {
