@@ -32,11 +32,11 @@ describe('rct restore', () => {
   let files: string[];
 
   before(async () => {
-    let origin: TestCluster;
-    [origin, { cluster, flags }] = await Promise.all([
+    const [origin, target] = await Promise.all([
       startCluster({ shards: 3 }),
       startClusterFor('restore', { shards: 2 }),
     ]);
+    ({ cluster, flags } = target);
     await write(origin, ...sampleContent());
     [ours, theirs] = [tempDir(), tempDir()];
     files = (await backUp(origin, { folder: ours })).shards.map(({ file }) => file);
