@@ -25,7 +25,7 @@ export default class Check extends RctCommand {
       helpValue: 'DURATION',
       summary: 'Look again until the cluster is healthy, for at most this long',
     }),
-    strict: Flags.boolean({ summary: 'Fail on warnings too' }),
+    strict: Flags.boolean({ summary: 'Fail on warnings too', default: false }),
     format: Flags.option({
       options: ['text', 'json', 'junit', 'prometheus'] as const,
       helpValue: 'text|json|junit|prometheus',
@@ -36,7 +36,7 @@ export default class Check extends RctCommand {
 
   async run(): Promise<CheckResult> {
     const { args, flags } = await this.parse(Check);
-    const { format = flags.json ? 'json' : 'text', strict = false, wait: waitMs } = flags;
+    const { format = flags.json ? 'json' : 'text', strict, wait: waitMs } = flags;
     if (flags.json && format !== 'json') {
       throw usageError('bad-usage', `--json contradicts --format ${format}.`, 'Give one of them.');
     }

@@ -26,7 +26,10 @@ export async function watch(
 }
 
 function show(frame: string): void {
-  if (!isTerminal(process.stdout) || process.env.TERM === 'dumb') return print(`${frame}\n`);
+  if (!isTerminal(process.stdout) || process.env.TERM === 'dumb') {
+    print(`${frame}\n`);
+    return;
+  }
   // A frame that scrolled would push its own top off the screen.
   const room = Math.max(8, (process.stdout.rows || 24) - 1);
   const lines = frame.split('\n');

@@ -26,6 +26,14 @@ const HANDLERS: Record<Exclude<Subcommand, 'help'>, () => Promise<Handler>> = {
 /** The refusals that redis-cli marks with stars. */
 const STARRED = ['cluster-unhealthy', 'no-sources', 'not-a-primary', 'bad-node-count'];
 
+/** The flags in rct's remedies, each with what stands for it here. */
+const OLD_TERMS = [
+  ['RCT_PASSWORD, --password-file or --askpass', '-a, REDISCLI_AUTH or --askpass'],
+  [/--from-user .*--from-askpass/, '--cluster-from-user and --cluster-from-pass'],
+  [/--on-conflict skip .*--on-conflict replace/, '--cluster-replace'],
+  ['--timeout sets', '-t sets'],
+] as const;
+
 /** Runs a `redis-cli --cluster` command line, and gives its exit code. */
 export async function runCompatible(argv: readonly string[]): Promise<number> {
   const answers = new Answers(stopSignal());
@@ -47,9 +55,13 @@ export async function runCompatible(argv: readonly string[]): Promise<number> {
     const { kind, code, message, remedy } = toRctError(thrown);
     // redis-cli keeps stderr for bad usage and for failures to connect.
     const write = kind === 'usage' || kind === 'unreachable' ? printAside : print;
-    write(`${STARRED.includes(code) ? '***' : '[ERR]'} ${message}\n*** ${remedy}`);
+    write(`${STARRED.includes(code) ? '***' : '[ERR]'} ${message}\n*** ${inOldTerms(remedy)}`);
     return kind === 'interrupted' ? exitCodeOf(kind) : 1;
   } finally {
     answers.close();
   }
+}
+
+function inOldTerms(remedy: string): string {
+  return OLD_TERMS.reduce((text, [own, old]) => text.replace(own, old), remedy);
 }

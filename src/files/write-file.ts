@@ -14,7 +14,10 @@ export async function writeFileAtomically(
   const partial = `${target}.${process.pid}.partial`;
   try {
     // A pipe or a device, such as /dev/stdout, is written to and never replaced.
-    if (existing && !existing.isFile()) return await writeFile(path, content);
+    if (existing && !existing.isFile()) {
+      await writeFile(path, content);
+      return;
+    }
     const file = await open(partial, 'w', existing?.mode);
     try {
       await writeFile(file, content);

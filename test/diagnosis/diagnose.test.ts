@@ -161,6 +161,16 @@ describe('diagnose', () => {
     expect(found.nodes).to.have.members(['h1:7005', 'h1:7000']);
   });
 
+  it('calls an unanswered meeting a ghost, unless it is with a member', () => {
+    const replies = fakeReplies(nodes());
+    for (const address of ['h2:7001@17001', 'h9:7000@17000']) {
+      replies[0].nodesText += `${idOf(address)} ${address} handshake - 0 0 0 disconnected\n`;
+    }
+    const findings = diagnose({ topology: topologyFromReplies(replies) });
+    expect(findings.map(({ code }) => code)).to.deep.equal(['ghost-node']);
+    expect(findings[0].message).to.include('h9:7000');
+  });
+
   it('counts as stranded only the keys that no move explains', () => {
     const whole = fakeTopology(nodes({ b: { importing: { 1: 'a' } } }));
     const job = { id: 'j', from: idOf('a'), to: idOf('b'), state: 'init', error: '', retries: 0 };

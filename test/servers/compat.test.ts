@@ -4,8 +4,9 @@ import { expect } from 'chai';
 import fc from 'fast-check';
 import { chooseRebalance, chooseReshard } from '../../src/compat/choices.js';
 import { Roster } from '../../src/compat/roster.js';
+import { SlotSet } from '../../src/topology/slots.js';
 import { onCleanup, tempDir } from '../support/cleanup.js';
-import { rct, rctExits, type RunOptions } from '../support/cli.js';
+import { rctExits, type RunOptions } from '../support/cli.js';
 import { startCluster, type TestCluster } from '../support/cluster.js';
 import { eventually } from '../support/eventually.js';
 import { fill } from '../support/keys.js';
@@ -90,7 +91,12 @@ describe('rct --cluster and redis-cli, on one cluster', () => {
         const ours = moves.flatMap(({ from, slots }) =>
           [...slots].map((slot) => `Moving slot ${slot} from ${from}`),
         );
-        expect(ours).to.deep.equal(stdout.match(/Moving slot .*/g));
+        // valkey-cli 9 lists ranges.
+        const theirs = [...stdout.matchAll(/Moving slot (?:range )?(\S+) from (\w+)/g)].flatMap(
+          ([, range, from]) =>
+            [...SlotSet.parse(range)].map((slot) => `Moving slot ${slot} from ${from}`),
+        );
+        expect(ours).to.deep.equal(theirs);
       }),
       { numRuns: 15 },
     );
@@ -116,9 +122,9 @@ describe('rct --cluster and redis-cli, on one cluster', () => {
     const call = ['--cluster', 'call', cluster.address];
     await expectSame(0, [...call, 'GET', 'bar', '--cluster-only-masters']);
     const script = 'return {1,{false,ARGV[1]}}';
-    const [ours, theirs] = await Promise.all(
-      [rct, redisCli].map((tool) => tool(['-x', ...call, 'EVAL', script, 0], { input: 'a\r\nb' })),
-    );
+    const ours = await rctExits(0, ['-x', ...call, 'EVAL', script, 0], { input: 'a\r\nb' });
+    // redis-cli 6 has no -x for --cluster.
+    const theirs = await redisCli([...call, 'EVAL', script, 0, 'a\r\nb']);
     const replies = (text: string) => text.slice(text.indexOf(`${cluster.address}: `));
     expect(replies(ours.stdout)).to.equal(replies(theirs.stdout)).and.include('a\r\nb');
   });

@@ -224,16 +224,16 @@ describe('connecting', () => {
       frozen.freeze();
       const cluster = await open([dead, frozen, live].map(({ address }) => address).join(), {
         password,
-        timeout: 2000,
+        timeout: 3000,
       });
       const topology = await cluster.observe();
       expect([topology.entryId, states(topology)]).to.deep.equal([
         live.id,
         ['timeout', 'unreachable', 'up'],
       ]);
-      // A look that waited for the frozen node again would end after this equally long timer.
-      const deadline = new Promise((resolve) => setTimeout(resolve, 2000, 'deadline').unref());
-      expect(await Promise.race([deadline, cluster.observe().then(() => 'look')])).to.equal('look');
+      // A second deadline would have given a new absence.
+      const absenceIn = ({ byId }: Topology) => byId.get(frozen.id)?.absence;
+      expect(absenceIn(await cluster.observe())).to.equal(absenceIn(topology));
       frozen.thaw();
       await eventually(async () => (await cluster.observe()).byId.get(frozen.id)?.report);
     });

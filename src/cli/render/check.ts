@@ -21,8 +21,8 @@ function renderOutages(outages: readonly Outage[]): string {
   if (outages.every(({ slots }) => slots.isEmpty)) return '';
   const kinds = [...new Set(outages.map(({ kind }) => kind))].sort().join(' or ');
   const lines = [...groupBy(outages, ({ message }) => message)].map(([message, alike]) => {
-    const names = alike.map(({ name }) => name);
-    return `  ${wrap(`${listOf(names, 12).replace(/ and (?=\S+( more)?$)/, ' or ')}: ${message}`, 4)}`;
+    const names = alike.map(({ kind, name }) => (kind === kinds ? name : `${kind} ${name}`));
+    return `  ${wrap(`${listOf(names, 12).replace(/ and (?!.* and )/, ' or ')}: ${message}`, 4)}`;
   });
   return [`If one ${kinds} were lost:`, ...lines].join('\n');
 }

@@ -44,14 +44,14 @@ function effectOf(node: ClusterNode, heir: ClusterNode | undefined): string {
 }
 
 function remedyFor(node: ClusterNode, heir: ClusterNode | undefined, topology: Topology): string {
-  switch (node.absence?.reason) {
-    case 'auth':
-    case 'denied':
-      return 'Give the user the same password and permissions on every node.';
-    case 'tls':
-      return 'Check its certificate against --cacert, and its name against --sni.';
-    case 'loading':
-      return `Wait until it has loaded: ${suggest(topology, 'check', '--wait', '10m')}`;
+  const reason = node.absence?.reason;
+  if (reason === 'auth' || reason === 'denied') {
+    return 'Give the user the same password and permissions on every node.';
+  }
+  if (reason === 'tls')
+    return 'Check its certificate against --cacert, and its name against --sni.';
+  if (reason === 'loading') {
+    return `Wait until it has loaded: ${suggest(topology, 'check', '--wait', '10m')}`;
   }
   const first = node.failed ? 'Start it again.' : 'Start it again or, behind NAT, use --map.';
   if (node.slots.isEmpty) {
