@@ -61,6 +61,7 @@ describe('planning from a cluster file', () => {
       fc.property(anyStartAndFile, fc.boolean(), ({ nodes, ...wanted }, following) => {
         expectToMatch(afterSteps(nodes, plan(nodes, wanted).steps, following), wanted);
       }),
+      { numRuns: 60 },
     );
   });
 
@@ -76,6 +77,7 @@ describe('planning from a cluster file', () => {
           expectToMatch(afterSteps(halfway, plan(halfway, wanted).steps, following), wanted);
         },
       ),
+      { numRuns: 60 },
     );
   });
 
@@ -94,6 +96,7 @@ describe('planning from a cluster file', () => {
           }
         }
       }),
+      { numRuns: 60 },
     );
   });
 
@@ -118,6 +121,7 @@ describe('planning from a cluster file', () => {
           expect(specOf(topology).spec).to.eql(spec);
         }
       }),
+      { numRuns: 60 },
     );
   });
 

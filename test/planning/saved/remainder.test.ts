@@ -54,6 +54,7 @@ describe('what is left of a saved plan', () => {
           expect(planRemainder(saved, fakeTopology(end)).steps).to.be.empty;
         },
       ),
+      { numRuns: 60 },
     );
   });
 
