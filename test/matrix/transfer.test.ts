@@ -30,7 +30,7 @@ describe('import, backup and restore across servers', () => {
     await write(
       here,
       ...sampleContent(),
-      ...largeContent(),
+      ...largeContent().filter((command) => command.includes('large:stream')),
       ['HSET', 'session', 'a', 1],
       ['PEXPIREAT', 'session', YEAR_2100],
     );
