@@ -35,10 +35,7 @@ function renderFix(result: FixResult): string {
   ];
   if (warnings > 0) lines.push(colors.dim(wrap(`rct check shows ${count(warnings, 'warning')}.`)));
   if (result.rescueFiles.length > 0) {
-    lines.push(
-      '',
-      "To put saved copies back, over the owners': redis-cli -c -h HOST -p PORT < FILE",
-    );
+    lines.push('', 'To put the saved copies back: redis-cli -c -h HOST -p PORT < FILE');
   }
   return lines.join('\n');
 }

@@ -73,8 +73,8 @@ describe('fix, on slots and keys, as the documented user', () => {
     await expectKeys(cluster, keys);
   });
 
-  it('finishes over a thousand open slots in one step', async () => {
-    const slots = SlotSet.parse('2000-3199');
+  it('finishes thousands of open slots in one step', async () => {
+    const slots = SlotSet.parse('2000-3999');
     const keys = await fill(cluster, 2000, { slots });
     await setSlots(c, slots, 'IMPORTING', a.id);
     expect(kindsOf((await mend()).plan)).to.deep.equal(['move-slots']);
@@ -95,8 +95,9 @@ describe('fix, on slots and keys, as the documented user', () => {
     const keys = await fill(cluster, 700, { slots: [30, 31] });
     for (const slot of [30, 31]) await halfMove(a, c, slot, 250);
     for (const node of [a, c]) await setSlots(node, [30, 31], 'STABLE');
-    const { movedKeys, rescueFiles } = await mend();
-    expect({ movedKeys, rescueFiles }).to.deep.equal({ movedKeys: 500, rescueFiles: [] });
+    const { plan, rescueFiles } = await mend();
+    expect(plan.notes.join()).to.include('500 keys');
+    expect(rescueFiles).to.be.empty;
     await expectKeys(cluster, keys);
   });
 

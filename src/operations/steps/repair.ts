@@ -55,7 +55,8 @@ export const repair: StepRunner<RepairStep> = {
       case 'own-slots':
         return ownSlots(wanted, context);
       case 'raise-epoch':
-        return void (await context.cluster.connection(wanted.node).call('CLUSTER', 'BUMPEPOCH'));
+        await context.cluster.connection(wanted.node).call('CLUSTER', 'BUMPEPOCH');
+        return;
       case 'meet':
         return meet(wanted, context);
       case 'cancel-jobs':

@@ -2,6 +2,7 @@ import { countKeysBySlot } from '../../connection/key-counts.js';
 import { PROBES, requirePermissions } from '../../connection/permissions.js';
 import { Pending } from '../../connection/wait.js';
 import { failure } from '../../errors/rct-error.js';
+import { count } from '../../errors/wording.js';
 import { requireKeyByKey } from '../../migration/key-by-key/checks.js';
 import { RateLimit } from '../../migration/rate-limit.js';
 import { RescueFile } from '../../migration/rescue-file.js';
@@ -36,7 +37,10 @@ export async function preflightReturn(
   }
 }
 
-export function returnKeys({ node: id, slots }: ReturnKeys, context: StepContext): Promise<void> {
+export async function returnKeys(
+  { node: id, slots }: ReturnKeys,
+  context: StepContext,
+): Promise<void> {
   const { cluster, outcome, moving, signal } = context;
   const options = {
     ...moving,
@@ -45,7 +49,7 @@ export function returnKeys({ node: id, slots }: ReturnKeys, context: StepContext
     rescue: new RescueFile(outcome.rescueFiles),
   };
   let sent = 0;
-  return repeatUntilDone('the keys to reach their owners', context, async (topology) => {
+  await repeatUntilDone('the keys to reach their owners', context, async (topology) => {
     const source = reachableNow(topology, id);
     if (source.role !== 'primary') {
       const message = `${nameOf(source)} became a replica before its stray keys could leave.`;
@@ -61,9 +65,7 @@ export function returnKeys({ node: id, slots }: ReturnKeys, context: StepContext
       for (let rest = held.intersect(target.slots); !rest.isEmpty;) {
         await context.lock.confirm();
         const window = rest.lowest(WINDOW_SLOTS);
-        const keys = await sendHome(cluster, { topology, source, target }, window, options);
-        sent += keys;
-        outcome.movedKeys += keys;
+        sent += await sendHome(cluster, { topology, source, target }, window, options);
         done += window.size;
         context.emit({ type: 'progress', done, total: held.size, unit: 'slot', keys: sent });
         rest = rest.minus(window);
@@ -71,6 +73,7 @@ export function returnKeys({ node: id, slots }: ReturnKeys, context: StepContext
     }
     return new Pending(`${nameOf(source)} holds keys in ${held.brief()}`, { progress: { sent } });
   });
+  if (sent > 0) context.emit({ type: 'note', message: `Sent ${count(sent, 'key')} home.` });
 }
 
 function ownersOf(topology: Topology, holder: ReachableNode, slots: SlotSet): ReachableNode[] {
