@@ -58,6 +58,25 @@ for (const engine of ['migrate', 'atomic'] as const) {
       expect(keys).to.include({ left: 101, arrived: 96, unconfirmed: 5, lost: 0 });
     });
 
+    it('raises no alarm while keys expire throughout', async () => {
+      const { names, change } = await prepare(1000);
+      await source.connection.batch(names.map((key, n) => ['PEXPIRE', key, 3 * n + 1]));
+      const { keys, problems } = await verifiedChange(cluster, change, { engine });
+      expect(problems).to.be.empty;
+      expect(keys!.arrived + keys!.expired + keys!.unconfirmed).to.equal(keys!.left);
+    });
+
+    it('follows the keys of every database', async function () {
+      if (`${await source.call('CONFIG', 'GET', 'cluster-databases')}` === '') return this.skip();
+      const several = await startCluster({ shards: 2, config: { 'cluster-databases': 8 } });
+      const [from, to] = several.primaries.map((node) => node.connect([['SELECT', 5]]));
+      await from.call('SET', `key:${tagOf(0)}`, 'value');
+      const relay = await tamperBefore(several.primaries[1], ROLL_CALL, () => to.call('FLUSHDB'));
+      const change = reshard({ to: several.primaries[1].id, range: SlotSet.parse('0') });
+      const { keys } = await verifiedChange(several, change, { engine, relay });
+      expect(keys).to.include({ left: 1, lost: 1 });
+    });
+
     it('fails for one lost key, though a client writes and deletes in another slot', async () => {
       const { slots, names, change } = await prepare(100);
       await startWriter(cluster, { slots });

@@ -86,6 +86,18 @@ describe('--verify and --canary', () => {
     expect(await canaries()).to.be.empty;
   });
 
+  it('tells of a loss that it found before it was interrupted', async () => {
+    await fill(cluster, 2000, { slots: SlotSet.parse('100-159') });
+    const relay = await tamperBefore(target, ROLL_CALL, async () => {
+      await target.call('FLUSHALL');
+      run.kill('SIGINT');
+    });
+    const run = startRct(move('100-159', '--verify', '--rate', '200', '--map', relay.flag));
+    const { code, stderr } = await run.done;
+    expect(code, stderr).to.equal(130);
+    expect(stderr).to.match(/Warning: At least \d+ keys of slots 100-\d+ did not arrive/);
+  });
+
   it('refuses a user who may not write canaries, before it changes anything', async () => {
     await source.call('ACL', 'SETUSER', 'operator', '-set');
     const { stderr } = await rctExits(3, move('200', '--canary'));

@@ -78,7 +78,10 @@ export class Probe {
         const slots = lane.slots.filter((slot) => served.has(slot));
         const dead = lane.isUp ? lane.slots.filter((slot) => !served.has(slot)) : [];
         for (const slot of dead) this.fail(slot, 'Its shard is down at the end.');
-        if (slots.length < lane.slots.length) return this.noteGap(lane);
+        if (slots.length < lane.slots.length) {
+          this.noteGap(lane);
+          return;
+        }
         await lane.running;
         lane.isUp = true;
         await Promise.all(slots.map((slot) => this.read(lane, slot)));

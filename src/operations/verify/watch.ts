@@ -31,6 +31,7 @@ export class Watch {
   /** For the mover to tell of each window of slots. */
   readonly ledger?: Ledger;
   private readonly moving: SlotSet;
+  private finished = false;
   private started?: { client: ClusterClient; probe: Probe; canaries?: Canaries };
 
   constructor(
@@ -83,6 +84,7 @@ export class Watch {
       ...probed.problems,
     ];
     const { mode, ledger } = this;
+    this.finished = true;
     return {
       ok: problems.length === 0,
       mode,
@@ -96,6 +98,10 @@ export class Watch {
   async close(): Promise<void> {
     if (!this.started) return;
     const { client, probe, canaries } = this.started;
+    // An operation that fails has no verdict, but a loss that is already proven must be told.
+    const losses = [...(this.ledger?.problems ?? []), ...(canaries?.problems() ?? [])];
+    for (const { message } of this.finished ? [] : losses)
+      this.session.emit({ type: 'warning', message });
     const stopped = new AbortController();
     const stopping = probe.stop().finally(() => stopped.abort());
     if (canaries) {
