@@ -150,12 +150,15 @@ async function afterStarting(
   const resume = now && change.resume?.(plan, now);
   const stopped = error.kind === 'interrupted';
   const remedy = resume ? (stopped ? resume : `${error.remedy}\n${resume}`) : error.remedy;
+  const rescued = outcome.rescueFiles.map(
+    (path) => `\nKeys that existed twice: the other copies are in ${path}`,
+  );
   const details = { ...error.details, plan, ...outcome };
   return new RctError(
     stopped ? 'interrupted' : 'failed',
     error.code,
     error.message,
-    remedy,
+    remedy + rescued.join(''),
     details,
   );
 }
