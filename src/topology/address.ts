@@ -82,8 +82,8 @@ export function parseEndpoints(input: string): Endpoint[] {
 
 /** Masks whatever stands before an @ in a word, in case it is a password. */
 export function withoutCredentials(text: string): string {
-  // A URL's password may have spaces in it, so a URL counts as one word as far as its @.
-  return text.replace(/\S{1,64}:\/\/[^\s@]{0,256}:[^@\n]{0,256}@\S*|\S+/g, (word) => {
+  // A URL's password may have spaces in it, so a URL counts as one word as far as the last @.
+  return text.replace(/\S{1,64}:\/\/[^\s@]{0,256}:.{0,256}@\S*|\S+/g, (word) => {
     const at = word.lastIndexOf('@');
     const isBusPort = /^[^@]*:\d{1,5}@\d{1,5}\W?$/.test(word) && !word.includes('://');
     if (at < 1 || isBusPort || !word.slice(0, at).includes(':')) return word;

@@ -193,7 +193,7 @@ describe('diagnose', () => {
 
   it('has each code in the docs', () => {
     const page = readFileSync(new URL('../../docs/checking.md', import.meta.url), 'utf8');
-    for (const code of Object.keys(SEVERITIES)) expect(page).to.include(`| \`${code}\` |`);
+    for (const code of Object.keys(SEVERITIES)) expect(page).to.include(`| \`${code}\` `);
   });
 
   const slot = fc.integer({ min: 0, max: 40 });

@@ -92,9 +92,11 @@ describe('rct --cluster and redis-cli, on one cluster', () => {
           [...slots].map((slot) => `Moving slot ${slot} from ${from}`),
         );
         // valkey-cli 9 lists ranges.
-        const theirs = [...stdout.matchAll(/Moving slot (?:range )?(\S+) from (\w+)/g)].flatMap(
+        const theirs = [...stdout.matchAll(/Moving slot (?:range )?(.+) from (\w+)/g)].flatMap(
           ([, range, from]) =>
-            [...SlotSet.parse(range)].map((slot) => `Moving slot ${slot} from ${from}`),
+            [...SlotSet.parse(range.split(/[ ,]+/).join())].map(
+              (slot) => `Moving slot ${slot} from ${from}`,
+            ),
         );
         expect(ours).to.deep.equal(theirs);
       }),
