@@ -1,5 +1,6 @@
 import { GossipNudger } from '../connection/gossip.js';
 import { Pending, waitFor } from '../connection/wait.js';
+import { readsDumpsOf } from '../migration/key-by-key/checks.js';
 import { describeDisagreement, disagreements, type Disagreement } from '../topology/agreement.js';
 import { syncProgress } from '../topology/sync-progress.js';
 import {
@@ -59,8 +60,20 @@ function owesSync(node: ClusterNode, topology: Topology, { before, concerns }: S
   if (node.absence?.reason === 'loading') return concerns.includes(node.id) || !was?.absence;
   if (!node.report || node.role !== 'replica' || isInSync(node)) return false;
   if (!topology.byId.get(node.primaryId ?? '')?.report) return false;
+  if (isOutgrown(node, topology, before)) return false;
   if (concerns.includes(node.id)) return true;
   return was?.report !== undefined && (isInSync(was) || was.primaryId !== node.primaryId);
+}
+
+/** In an upgrade, a shard fails over to a newer server, whose snapshot the rest can never load. */
+function isOutgrown(node: ClusterNode, topology: Topology, before: Topology): boolean {
+  const primary = topology.byId.get(node.primaryId ?? '');
+  const [was, heir] = [before.byId.get(node.id), before.byId.get(primary?.id ?? '')];
+  if (!node.report || !primary?.report || !was || !heir) return false;
+  const hasFailedOver = was.slots.isEmpty
+    ? heir.role === 'replica' && heir.primaryId === was.primaryId
+    : was.slots.equals(primary.slots);
+  return hasFailedOver && !readsDumpsOf(node.report.info, primary.report.info);
 }
 
 /** Nodes that do not serve clients, though every slot has a live owner. */

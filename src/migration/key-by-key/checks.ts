@@ -35,6 +35,8 @@ export async function requireKeyByKey(cluster: Cluster, { source, target }: Ends
   await requirePermissions(cluster.connection(target.id), [['MULTI'], ['EXEC']]);
 }
 
+const lastTrials = new WeakMap<Cluster, Promise<unknown>>();
+
 /**
  * Refuses unless the source can reach the target, log in and be understood there. The trial sends
  * a copy of one key of a slot that is not open, which the target answers with a redirect.
@@ -59,7 +61,12 @@ export async function requireDelivery(
     [trial.key],
     ['COPY'],
   );
-  const [reply] = await cluster.connection(source.id, trial.database).pipeline([command]);
+  // MIGRATE blocks its source until the target answers, so A to B beside B to A would time out.
+  const sending = Promise.allSettled([lastTrials.get(cluster)]).then(() =>
+    cluster.connection(source.id, trial.database).pipeline([command]),
+  );
+  lastTrials.set(cluster, sending);
+  const [reply] = await sending;
   if (!(reply instanceof ReplyError) || /MOVED|CLUSTERDOWN|\bASK\b/.test(reply.reply)) return;
   throw refusal(
     'target-unreachable',
