@@ -1,7 +1,6 @@
-import { groupBy } from '../diagnosis/grouping.js';
 import { required } from '../errors/rct-error.js';
 import { exchangeReplicas, Group } from '../planning/placement/exchange.js';
-import type { ShardLayout } from '../planning/placement/new-cluster.js';
+import { dealOverHosts, type ShardLayout } from '../planning/placement/new-cluster.js';
 import type { Address } from '../topology/address.js';
 import type { Move } from '../topology/move.js';
 import { SLOT_COUNT } from '../topology/slots.js';
@@ -18,9 +17,7 @@ export function chooseLayout(
   addresses: readonly Address[],
   replicas: number,
 ): ShardLayout<Address>[] {
-  const dealt = [...groupBy(addresses, ({ host }) => host).values()]
-    .flatMap((onHost) => onHost.map((address, turn) => ({ address, turn })))
-    .sort((a, b) => a.turn - b.turn);
+  const dealt = dealOverHosts(addresses.map((address) => ({ address })));
   const groups = dealt
     .splice(0, Math.floor(addresses.length / (replicas + 1)))
     .map((primary) => new Group([primary]));

@@ -50,7 +50,7 @@ export function splitSlots(shards: number): SlotSet[] {
 }
 
 /** The first node of each host, then the second of each, and so on. */
-function dealOverHosts<N extends Placed>(nodes: readonly N[]): N[] {
+export function dealOverHosts<N extends Placed>(nodes: readonly N[]): N[] {
   return [...groupBy(nodes, (node) => node.address.host).values()]
     .flatMap((onHost) => onHost.map((node, round) => ({ node, round })))
     .sort((a, b) => a.round - b.round)
