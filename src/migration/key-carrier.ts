@@ -10,6 +10,9 @@ import type { KeyCopy, RescueFile } from './rescue-file.js';
 /** The server's own default. */
 const DEFAULT_NODE_TIMEOUT_MS = 15_000;
 
+// Enough to keep the source busy. It would sit out the timeout of each, if the target froze.
+const MOST_IN_FLIGHT = 2;
+
 const NO_SUCH_KEY = `rct:none:${Math.random()}`;
 
 export interface CarrierOptions {
@@ -27,6 +30,9 @@ export interface CarrierOptions {
  */
 export class KeyCarrier {
   private readonly timeoutMs: number;
+  private inFlight = 0;
+  private readonly queued: (() => void)[] = [];
+  private trouble?: Error;
 
   constructor(
     private readonly cluster: Cluster,
@@ -35,18 +41,37 @@ export class KeyCarrier {
     private readonly options: CarrierOptions,
   ) {
     // The source serves nobody while it waits, and must be back before its peers fail it over.
-    const longest = Math.min(nodeTimeoutOf(source), cluster.options.timeoutMs) / 2;
+    const longest = Math.min(nodeTimeoutOf(source), cluster.options.timeoutMs) / 2 / MOST_IN_FLIGHT;
     this.timeoutMs = Math.ceil(options.timeoutMs ?? longest);
   }
 
   /**
    * Moves keys of one slot, and gives how many there were to move. Where a key is on both sides,
    * the `winner`'s copy ends up at the target, and the other is saved first if it differs.
+   * Calls need not wait for each other. After one has failed, the rest fail without being sent.
    */
   async carry(
     database: number,
     keys: readonly Buffer[],
     winner: 'source' | 'target' = 'source',
+  ): Promise<number> {
+    if (this.inFlight++ >= MOST_IN_FLIGHT) await new Promise<void>((go) => this.queued.push(go));
+    try {
+      if (this.trouble) throw this.trouble;
+      return await this.carryNow(database, keys, winner);
+    } catch (error) {
+      if (error instanceof Error) this.trouble ??= error;
+      throw error;
+    } finally {
+      this.inFlight--;
+      this.queued.shift()?.();
+    }
+  }
+
+  private async carryNow(
+    database: number,
+    keys: readonly Buffer[],
+    winner: 'source' | 'target',
   ): Promise<number> {
     const source = this.cluster.connection(this.source.id, database);
     try {

@@ -7,11 +7,11 @@ import { count } from '../errors/wording.js';
 import { parseClusterNodes, type NodeLine } from '../topology/cluster-nodes.js';
 import { parseInfoFields } from '../topology/server-info.js';
 import { SlotSet } from '../topology/slots.js';
-import { nameOf, openSlotsOf, type ReachableNode } from '../topology/topology.js';
+import { nameOf, openSlotsOf, type ClusterNode, type ReachableNode } from '../topology/topology.js';
 
 /**
- * Keys that a target holds in slots that are yet to come to it. An atomic job would delete them,
- * and a key-by-key move would bring them back to life.
+ * Keys that a primary holds in slots that it does not own. If such a slot comes to it, an atomic
+ * job would delete them, and a key-by-key move would bring them back to life.
  */
 export interface Leftovers {
   readonly keys: number;
@@ -23,35 +23,45 @@ export interface Leftovers {
 
 export async function findLeftovers(
   cluster: Cluster,
-  target: ReachableNode,
+  node: ReachableNode,
   slots: SlotSet,
 ): Promise<Leftovers | undefined> {
-  const counts = await countKeysBySlot(cluster, target, slots);
+  if (slots.isEmpty) return undefined;
+  const counts = await countKeysBySlot(cluster, node, slots);
   const keys = [...counts.values()].reduce((a, b) => a + b, 0);
   const describe = (amount: number, where: string): string =>
-    `${nameOf(target)} holds ${count(amount, 'key')} in slots ${where} it does not own`;
+    `${nameOf(node)} holds ${count(amount, 'key')} in slots ${where} it does not own`;
   if (keys > 0) {
     const description = describe(keys, `${SlotSet.of(counts.keys()).brief()}, which`);
     return { keys, description, trimming: false };
   }
   // Redis 8.4 and later count nothing in such slots. Only the total gives their keys away.
-  const connection = cluster.connection(target.id);
+  const connection = cluster.connection(node.id);
   const state = parseInfoFields(asText(await connection.call('CLUSTER', 'INFO')));
-  if (slots.isEmpty || !state.has('cluster_slot_migration_active_tasks')) return undefined;
-  const own = await ownLine(cluster, target.id);
+  if (!state.has('cluster_slot_migration_active_tasks')) return undefined;
+  const own = await ownLine(cluster, node.id);
   const hidden = await countKeysOutside(connection, own.slots.plus(openSlotsOf(own)));
   const busy = ['trim_running', 'tasks'].map((name) => `cluster_slot_migration_active_${name}`);
   const trimming = busy.some((name) => Number(state.get(name)) > 0);
   return hidden ? { keys: hidden, description: describe(hidden, 'that'), trimming } : undefined;
 }
 
+/**
+ * A primary that gives up its last slot may become a replica, and drop all that it still holds.
+ * Gives the slots in which this source must then have no keys: none, if it keeps a slot.
+ */
+export function slotsAtRisk(source: ClusterNode, leaving: SlotSet): SlotSet {
+  if (source.slots.isEmpty || !source.slots.minus(leaving).isEmpty) return SlotSet.none;
+  return SlotSet.all.minus(source.slots).minus(openSlotsOf(source));
+}
+
 export async function awaitNoLeftovers(
-  target: ReachableNode,
+  node: ReachableNode,
   slots: SlotSet,
   context: Patience & { readonly cluster: Cluster },
 ): Promise<void> {
-  await waitFor('the target to be clear', context, async () => {
-    const found = await findLeftovers(context.cluster, target, slots);
+  await waitFor('stranded keys to go', context, async () => {
+    const found = await findLeftovers(context.cluster, node, slots);
     return !found || new Pending(found.description, { progress: { gone: -found.keys } });
   });
 }

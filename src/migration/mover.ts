@@ -13,8 +13,9 @@ import { enforceEpochRule } from './epoch-rule.js';
 import { requireKeyByKey } from './key-by-key/checks.js';
 import { moveKeyByKey } from './key-by-key/key-by-key.js';
 import { closeLeftoverMarks, correctStaleImports } from './key-by-key/slot-marks.js';
-import { awaitNoLeftovers } from './leftovers.js';
+import { awaitNoLeftovers, slotsAtRisk } from './leftovers.js';
 import { Setback, setbackIn } from './setback.js';
+import { TargetHistory } from './target-history.js';
 import { watchForFailover } from './watch-failover.js';
 
 /** An engine moves some or all of these slots. It throws a Setback if the cluster gets in its way. */
@@ -22,6 +23,8 @@ type MoveEngine = (ends: Ends, slots: SlotSet, context: MoveContext) => Promise<
 
 const ENGINES: Record<Engine, MoveEngine> = { migrate: moveKeyByKey, atomic: moveAtomically };
 const ATOMIC_ATTEMPTS = 3;
+const UNKNOWN_OUTCOME =
+  'A MIGRATE got no answer, and may still arrive. If a client deletes one of its keys before rct has sent it again, that key can come back.';
 
 /**
  * Sees one move through. Each round reads both sides afresh and does what is left, so a failover,
@@ -32,7 +35,9 @@ export class Mover {
   private readonly to: ShardTracker;
   private readonly nudger: GossipNudger;
   private readonly context: MoveContext;
+  private readonly history: TargetHistory;
   private engine: Engine;
+  private hasSentKeys = false;
   private atomicFailures = 0;
   private lastProgress = performance.now();
   private slotsCounted = 0;
@@ -46,6 +51,7 @@ export class Mover {
     this.from = new ShardTracker(move.from, topology);
     this.to = new ShardTracker(move.to, topology);
     this.nudger = new GossipNudger(context.cluster);
+    this.history = new TargetHistory(move.slots, context.warn);
     this.engine = move.engine ?? 'migrate';
     this.ownedAtStart = move.slots.intersect(
       topology.byId.get(move.to)?.slots ?? SlotSet.none,
@@ -53,6 +59,7 @@ export class Mover {
     const { tally } = context;
     const add: typeof tally.add = (moved) => {
       if (moved.slots || moved.keys) this.lastProgress = performance.now();
+      if (moved.keys) this.hasSentKeys = true;
       this.slotsCounted += moved.slots ?? 0;
       tally.add(moved);
     };
@@ -68,11 +75,13 @@ export class Mover {
         const outcome = await this.round().catch((error: unknown) => {
           const reason = setbackIn(error);
           if (reason === undefined) throw error;
+          if (reason.includes('IOERR')) this.context.warn(UNKNOWN_OUTCOME);
           return new Pending(reason);
         });
         return outcome instanceof Pending && this.lastProgress !== before ? false : outcome;
       });
     }
+    this.history.requireNoLoss();
   }
 
   private async round(): Promise<boolean | Pending> {
@@ -81,6 +90,7 @@ export class Mover {
     const differing = disagreements(topology).filter(({ viewer }) => !viewer.failed);
     const target = this.to.primary(topology);
     if (target instanceof Pending) return target;
+    this.history.record(topology, target, this.hasSentKeys);
     const arrived = this.move.slots.intersect(target.slots);
     const rest = this.move.slots.minus(arrived);
     // Slots can change hands while a reply is lost.
@@ -111,6 +121,7 @@ export class Mover {
 
   private async drive(ends: Ends, slots: SlotSet): Promise<false> {
     throwIfStopped(this.context.signal);
+    await awaitNoLeftovers(ends.source, slotsAtRisk(ends.source, slots), this.context);
     const stopWatching = watchForFailover(this.context.cluster, ends, () => this.lastProgress);
     try {
       await ENGINES[this.engine](ends, slots, this.context);

@@ -1,13 +1,14 @@
 import type { NodeConnection } from '../connection/node-connection.js';
 import { asText } from '../connection/replies.js';
 import { Pending, waitFor } from '../connection/wait.js';
-import { failure, RctError } from '../errors/rct-error.js';
-import { count, formatBytes } from '../errors/wording.js';
+import { RctError } from '../errors/rct-error.js';
+import { formatBytes } from '../errors/wording.js';
 import { freeMemory, withMargin } from '../topology/memory.js';
 import { parseServerInfo, type ServerInfo } from '../topology/server-info.js';
 import { isInSync, nameOf, type ClusterNode } from '../topology/topology.js';
 import type { MoveContext } from './context.js';
 import { replicasOf, type Ends } from './ends.js';
+import { outOfRoom, requireNoEvictions } from './target-history.js';
 
 const LOOK_EVERY_MS = 50;
 
@@ -32,16 +33,10 @@ export class TargetWatch {
   async requireRoom(bytes: number): Promise<ServerInfo> {
     const { target } = this.ends;
     this.info = await infoOf(this.context.cluster.connection(target.id), 'default');
-    const evicted = this.info.evictedKeys - target.report.info.evictedKeys;
-    const free = freeMemory(this.info);
-    if (evicted <= 0 && (bytes === 0 || withMargin(bytes) <= free)) return this.info;
-    throw failure(
-      evicted > 0 ? 'target-evicting' : 'no-room',
-      evicted > 0
-        ? `${nameOf(target)} has evicted ${count(evicted, 'key')} since the move began, so the move was stopped.`
-        : `${nameOf(target)} has only ${formatBytes(Math.max(0, free))} free, so the move was stopped.`,
-      'Give that shard more memory (maxmemory), and then finish the move.',
-    );
+    requireNoEvictions(target, this.info);
+    const free = Math.max(0, freeMemory(this.info));
+    if (withMargin(bytes) <= free) return this.info;
+    throw outOfRoom('no-room', target, `has only ${formatBytes(free)} free`);
   }
 
   /**

@@ -41,6 +41,9 @@ export async function settle(session: Session, scope: Scope): Promise<Topology> 
     const unsynced = topology.nodes.filter((node) => owesSync(node, topology, scope));
     const down = stillDown(topology, scope).filter((node) => !isCutOff(node));
     const [reason] = [
+      ...topology.nodes
+        .filter((node) => hasFallen(node, scope))
+        .map((node) => `${nameOf(node)} ${node.absence?.detail ?? ''}`),
       ...differing.slice(0, 1).map(describeDisagreement),
       ...unsynced.map((node) => `${nameOf(node)} has not finished syncing from its primary`),
       ...down.map((node) => `${nameOf(node)} reports that the cluster is down`),
@@ -53,6 +56,14 @@ export async function settle(session: Session, scope: Scope): Promise<Topology> 
 
 function keyOf({ viewer, subject, about }: Disagreement): string {
   return `${viewer.id} ${subject.id} ${about}`;
+}
+
+/** A node that the operation counts on has gone down. One that has handed on its slots may. */
+function hasFallen({ id, absence, slots }: ClusterNode, { before, concerns }: Scope): boolean {
+  const was = before.byId.get(id);
+  if (!absence || !was?.report || !concerns.includes(id)) return false;
+  if (absence.reason === 'loading' || absence.reason === 'left') return false;
+  return was.slots.isEmpty || !slots.isEmpty;
 }
 
 function owesSync(node: ClusterNode, topology: Topology, { before, concerns }: Scope): boolean {

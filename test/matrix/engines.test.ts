@@ -11,7 +11,7 @@ import { startCluster, type TestCluster } from '../support/cluster.js';
 import { expectError } from '../support/errors.js';
 import { eventually } from '../support/eventually.js';
 import { expectKeys, fill, tagOf, type Entries } from '../support/keys.js';
-import { handMadeMoves, moveRange, recordWarnings, slots } from '../support/moves.js';
+import { handMadeMoves, moveRange, plantStray, recordWarnings, slots } from '../support/moves.js';
 import { startNode, type TestNode } from '../support/node.js';
 import { startWriter } from '../support/writer.js';
 
@@ -49,6 +49,22 @@ describe('the engines', () => {
       }
     }
     await expectKeys(cluster, new Map([...keys, ...(await writer.stop()).acknowledged]));
+  });
+
+  it('refuse to empty a primary that holds stranded keys, even where the server hides them', async () => {
+    const cluster = await startCluster({ slots: ['0-99', '100-16383'] });
+    const [holder, owner] = cluster.primaries;
+    await plantStray(holder, owner, 200, 'SET', `${tagOf(200)}stray`, 'only copy');
+    await expectError('stranded-keys', moveRange(cluster, '0-99', owner));
+    const { json } = await rctExits(3, [
+      'del-node',
+      owner.address,
+      holder.id,
+      '--drain',
+      '--yes',
+      '--json',
+    ]);
+    expect(json.error.code).to.equal('stranded-keys');
   });
 
   it('move every database', async function () {
@@ -175,16 +191,9 @@ describe('the engines', () => {
     });
 
     it('is refused for a target that holds stranded keys, which it would delete', async () => {
-      const stray = (...command: [string, ...string[]]) =>
-        target.connection.batch([
-          ['CLUSTER', 'SETSLOT', 7, 'IMPORTING', source.id],
-          ['ASKING'],
-          command,
-          ['CLUSTER', 'SETSLOT', 7, 'STABLE'],
-        ]);
-      await stray('SET', `${tagOf(7)}stray`, 'only copy');
+      await plantStray(target, source, 7, 'SET', `${tagOf(7)}stray`, 'only copy');
       await expectError('stranded-keys', moveRange(cluster, RANGE, target, ATOMIC));
-      await stray('DEL', `${tagOf(7)}stray`);
+      await plantStray(target, source, 7, 'DEL', `${tagOf(7)}stray`);
     });
 
     it('names the real cause of a failure, and under auto goes on key by key', async function () {

@@ -47,7 +47,7 @@ describe('the pacer', () => {
 
   it('sizes bursts by how long the source takes', () => {
     for (const msPerKey of [0.005, 0.02]) {
-      expect(settledBudget(msPerKey) * msPerKey).to.be.within(1.5, 5);
+      expect(settledBudget(msPerKey) * msPerKey).to.be.within(1, 2);
     }
   });
 

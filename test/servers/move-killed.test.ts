@@ -1,5 +1,8 @@
 import { expect } from 'chai';
 import { rebalance } from '../../src/operations/rebalance.js';
+import { sessionOf } from '../../src/operations/session.js';
+import { settle } from '../../src/operations/settle.js';
+import { expectError } from '../support/errors.js';
 import { startRct } from '../support/cli.js';
 import { startCluster, type TestCluster } from '../support/cluster.js';
 import { eventually } from '../support/eventually.js';
@@ -127,5 +130,29 @@ describe('a move that is killed, and whose source then fails over', () => {
     await moveRange(cluster, '0', target);
     await cluster.becomesHealthy();
     await expectKeys(cluster, keys);
+  });
+});
+
+describe('an operation whose node dies under it', () => {
+  it('says so when a target has restarted without its keys', async () => {
+    const cluster = await startCluster({ shards: 2 });
+    const [source, target] = cluster.primaries;
+    await fill(cluster, 3000, { slots: slots(RANGE) });
+    const trap = await intercept(source, REAL_MIGRATE, () => target.restart(), 20);
+    await expectError('target-restarted', moveRange(cluster, RANGE, target, trap));
+    await cluster.expectHealthy();
+  });
+
+  it('does not take a dead node for a settled one', async () => {
+    const cluster = await startCluster({ shards: 2, replicas: 1 });
+    const handle = cluster.open({ timeoutMs: 300 });
+    const [before, [replica]] = [await handle.observe(), cluster.replicas];
+    await replica.kill();
+    await settle(sessionOf(handle), { before, concerns: [] });
+    const error = await expectError(
+      'timeout',
+      settle(sessionOf(handle), { before, concerns: [replica.id] }),
+    );
+    expect(error.message).to.include(replica.address);
   });
 });

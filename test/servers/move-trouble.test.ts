@@ -4,7 +4,7 @@ import { onCleanup } from '../support/cleanup.js';
 import { startCluster, type TestCluster } from '../support/cluster.js';
 import { eventually } from '../support/eventually.js';
 import { expectKeys, fill, type Entries } from '../support/keys.js';
-import { intercept, moveRange, REAL_MIGRATE, slots } from '../support/moves.js';
+import { intercept, moveRange, REAL_MIGRATE, recordWarnings, slots } from '../support/moves.js';
 import type { TestNode } from '../support/node.js';
 
 const RANGE = '0-599';
@@ -80,14 +80,31 @@ describe('a move in trouble', () => {
     const trap = await intercept(source, REAL_MIGRATE, () => target.freeze(), 2);
     let timedOut = false;
     trap.relay.onReply = (chunk) => {
-      if (!chunk.includes('IOERR') || timedOut) return;
+      if (!chunk.includes('-IOERR') || timedOut) return;
       timedOut = true;
       target.thaw();
     };
     const moving = { migrateTimeoutMs: 200 };
-    const { rescueFiles } = await moveRange(cluster, RANGE, target, { ...trap, moving });
+    const { warnings, onEvent } = recordWarnings();
+    const { rescueFiles } = await moveRange(cluster, RANGE, target, { ...trap, moving, onEvent });
+    expect(warnings.join()).to.include('can come back');
     expect(timedOut).to.equal(true);
     expect(rescueFiles).to.be.empty;
+    await expectArrived(target);
+  });
+
+  it('makes a source sit out no more than two timeouts of a frozen target', async () => {
+    const { source, target } = await currentEnds();
+    const trap = await intercept(source, REAL_MIGRATE, () => target.freeze(), 2);
+    let timeouts = 0;
+    trap.relay.onReply = (chunk) => void (timeouts += `${chunk}`.split('-IOERR').length - 1);
+    const onEvent = ({ type }: { type: string }) => void (type === 'warning' && target.thaw());
+    await moveRange(cluster, RANGE, target, {
+      ...trap,
+      moving: { migrateTimeoutMs: 200 },
+      onEvent,
+    });
+    expect(timeouts).to.be.within(1, 2);
     await expectArrived(target);
   });
 

@@ -1,3 +1,4 @@
+import type { Command } from '../../src/connection/replies.js';
 import { moveSlotsChange, reshard } from '../../src/operations/reshard.js';
 import type { OperationEvent } from '../../src/operations/session.js';
 import { SlotSet } from '../../src/topology/slots.js';
@@ -52,4 +53,14 @@ export function recordWarnings() {
     if (event.type === 'warning') warnings.push(event.message);
   };
   return { warnings, onEvent };
+}
+
+/** Runs a command on a key in a slot that the holder does not own, and leaves no mark. */
+export function plantStray(holder: TestNode, owner: TestNode, slot: number, ...command: Command) {
+  return holder.connection.batch([
+    ['CLUSTER', 'SETSLOT', slot, 'IMPORTING', owner.id],
+    ['ASKING'],
+    command,
+    ['CLUSTER', 'SETSLOT', slot, 'STABLE'],
+  ]);
 }

@@ -15,6 +15,8 @@ import { costOf, Pacer } from './pacer.js';
 const LISTED_KEYS = 2000;
 // In a slot with a larger key, the average says too little, so each key is measured.
 const EVEN_KEY_BYTES = 32 * 1024;
+// Between bursts, rct looks at the target and at the source's latency.
+const LOADS_A_BURST = 12;
 const TRIP_EVERY_MS = 50;
 
 /** The keys of one MIGRATE. */
@@ -71,7 +73,7 @@ export class Drainer {
     let [cost, sent] = [0, 0];
     for (const [slot, keys] of lists) {
       for (const load of this.loadsOf(keys, await this.sizesOf(source, database, slot, keys))) {
-        if (cost + load.cost > this.budget && burst.length > 0) {
+        if (cost + load.cost > this.burstBudget && burst.length > 0) {
           sent += await this.fire(source, database, burst);
           [burst, cost] = [[], 0];
         }
@@ -83,8 +85,12 @@ export class Drainer {
   }
 
   // Under a rate, a burst is at most a tenth of a second's worth.
+  private get burstBudget(): number {
+    return Math.min(LOADS_A_BURST * this.pacer.budget, this.context.rate.keysPerSecond / 10);
+  }
+
   private get budget(): number {
-    return Math.min(this.pacer.budget, this.context.rate.keysPerSecond / 10);
+    return Math.min(this.pacer.budget, this.burstBudget);
   }
 
   private async sizesOf(

@@ -1,7 +1,7 @@
 /** Moving a key costs a server about as much as moving this many bytes. */
 const BYTES_PER_KEY = 1500;
 
-const BURST_MS = 3;
+const LOAD_MS = 1.5;
 const [LEAST_BUDGET, FIRST_BUDGET, MOST_BUDGET] = [64, 128, 20_000];
 // A round trip this much slower than usual means that the source has other work to do.
 const STRAIN_MS = 10;
@@ -13,11 +13,11 @@ export function costOf(bytes: number): number {
 }
 
 /**
- * Sizes bursts by time. A server runs all that is pipelined to it before it serves anyone else, so
- * the length of a burst is the delay that its clients see.
+ * Sizes each MIGRATE by time. The source serves nobody else meanwhile, so that time is the delay
+ * that its clients see.
  */
 export class Pacer {
-  /** The cost that the next burst may have. */
+  /** The cost that the next MIGRATE may have. */
   budget = FIRST_BUDGET;
   private usualTripMs = Infinity;
   private lastTripMs = 0;
@@ -31,11 +31,11 @@ export class Pacer {
     return extraMs > STRAIN_MS ? Math.min(LONGEST_REST_MS, 2 * extraMs) : 0;
   }
 
+  /** Notes how long a run of MIGRATEs took. */
   recordBurst(cost: number, elapsedMs: number): void {
     const tripMs = Number.isFinite(this.usualTripMs) ? this.usualTripMs : 0;
     // Far from the server, its clients wait that long for the network anyway.
-    const wantedMs = Math.max(BURST_MS, 2 * tripMs);
-    const fitting = (cost * wantedMs) / Math.max(0.1, elapsedMs - tripMs);
+    const fitting = (cost * Math.max(LOAD_MS, 2 * tripMs)) / Math.max(0.1, elapsedMs - tripMs);
     const blended = 0.75 * this.budget + 0.25 * Math.min(fitting, 4 * this.budget);
     this.budget = Math.min(MOST_BUDGET, Math.max(LEAST_BUDGET, blended));
   }

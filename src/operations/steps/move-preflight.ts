@@ -4,7 +4,7 @@ import { chooseEngine } from '../../migration/choose-engine.js';
 import type { Ends } from '../../migration/ends.js';
 import { requireDelivery, requireKeyByKey } from '../../migration/key-by-key/checks.js';
 import { requireMovableKeys } from '../../migration/key-by-key/key-limit.js';
-import { findLeftovers } from '../../migration/leftovers.js';
+import { findLeftovers, slotsAtRisk } from '../../migration/leftovers.js';
 import { requireRoom } from '../../migration/room.js';
 import { allEnded } from '../../migration/setback.js';
 import { SlotSurvey, type Depth, type SizedKey } from '../../migration/slot-survey.js';
@@ -18,6 +18,7 @@ import {
   nodeById,
   openSlotsOf,
   reachableNodes,
+  type Topology,
 } from '../../topology/topology.js';
 import { requireHealthFor } from './move-health.js';
 import { requireReachable, type PreflightContext } from './step.js';
@@ -30,6 +31,17 @@ export async function preflightMoves(
   context: PreflightContext,
 ): Promise<Move[]> {
   requireHealthFor(moves, context);
+  // After an earlier step, which may return such keys, the mover looks for itself.
+  if (context.topology === context.observed) {
+    const leaving = SlotSet.union(moves.map(({ slots }) => slots));
+    for (const id of new Set(moves.map(({ from }) => from))) {
+      await requireNoStrandedKeys(
+        id,
+        slotsAtRisk(nodeById(context.observed, id), leaving),
+        context,
+      );
+    }
+  }
   const total = slotTotal(moves);
   let done = 0;
   const onSlots = (amount: number): void =>
@@ -59,7 +71,7 @@ async function preflightMove(
   const { engine, reason } = await chooseEngine(cluster, ends, move.slots, moving);
   context.note(`Slots move ${ENGINE_NAMES[engine]}, because ${reason}.`);
   if (engine === 'migrate') await requireKeyByKey(cluster, ends);
-  await requireNoStrandedKeys(move, context);
+  await requireNoStrandedKeys(move.to, awaitedSlots(move, observed), context);
 
   // The keys are where they are now, which may not be where the steps before this leave them.
   const survey = SlotSurvey.of(cluster);
@@ -104,16 +116,24 @@ function mayNotFit({ topology, source, target }: Ends): boolean {
   return withMargin(keyMemory(source.report.info)) > free;
 }
 
-async function requireNoStrandedKeys(move: Move, context: PreflightContext): Promise<void> {
-  const { cluster, observed } = context;
-  const target = requireReachable(observed, move.to);
-  if (target.role !== 'primary') return;
+/** The slots that are coming to a target, but for those whose keys are already on their way. */
+function awaitedSlots(move: Move, observed: Topology): SlotSet {
+  const target = nodeById(observed, move.to);
+  if (target.role !== 'primary') return SlotSet.none;
   const expected = SlotSet.union([
     target.slots,
     ...[target, nodeById(observed, move.from)].map(openSlotsOf),
     ...activeJobs(observed).map(({ slots }) => slots),
   ]);
-  const found = await findLeftovers(cluster, target, move.slots.minus(expected));
+  return move.slots.minus(expected);
+}
+
+async function requireNoStrandedKeys(
+  id: string,
+  slots: SlotSet,
+  { cluster, observed }: PreflightContext,
+): Promise<void> {
+  const found = await findLeftovers(cluster, requireReachable(observed, id), slots);
   if (!found || found.trimming) return;
   throw refusal(
     'stranded-keys',

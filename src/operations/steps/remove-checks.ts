@@ -1,4 +1,4 @@
-import { countKeysBySlot } from '../../connection/key-counts.js';
+import { findLeftovers } from '../../migration/leftovers.js';
 import { refusal } from '../../errors/rct-error.js';
 import { count, shellWord } from '../../errors/wording.js';
 import { promoteCommand } from '../../planning/election.js';
@@ -50,10 +50,12 @@ export async function requireNoStrandedKeys(
 ): Promise<void> {
   if (!isReachable(node) || node.role !== 'primary' || node.report.info.keys === 0) return;
   const served = node.slots.plus(openSlotsOf(node));
-  const counts = served.isEmpty
-    ? [node.report.info.keys]
-    : (await countKeysBySlot(context.cluster, node, SlotSet.all.minus(served))).values();
-  const stranded = [...counts].reduce((sum, keys) => sum + keys, 0);
+  const found = await findLeftovers(context.cluster, node, SlotSet.all.minus(served));
+  const stranded = served.isEmpty
+    ? node.report.info.keys
+    : found?.trimming === false
+      ? found.keys
+      : 0;
   if (stranded === 0) return;
   throw refusal(
     'stranded-keys',
