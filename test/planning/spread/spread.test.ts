@@ -8,29 +8,25 @@ import { primariesOf, type ClusterNode } from '../../../src/topology/topology.js
 import { fakeTopology, type FakeNode } from '../../support/fake-topology.js';
 import { afterSteps, anyShards } from '../../support/paper-cluster.js';
 
-const anyCluster = fc
-  .tuple(anyShards(1, 6), fc.boolean())
-  .map(([nodes, zoned]) =>
-    nodes.map((node) => ({
-      ...node,
-      zone: zoned ? (node.host! < '10.0.0.3' ? 'x' : 'y') : undefined,
-    })),
-  );
+const anyCluster = fc.tuple(anyShards(1, 6), fc.boolean()).map(([nodes, zoned]) =>
+  nodes.map((node) => ({
+    ...node,
+    zone: zoned ? (node.host! < '10.0.0.3' ? 'x' : 'y') : undefined,
+  })),
+);
 const groupsOf = (nodes: FakeNode[]) =>
   fakeTopology(nodes).shards.map(({ primary, replicas }) => [primary, ...replicas]);
 const total = (groups: ClusterNode[][]) => groups.reduce((sum, group) => sum + crowding(group), 0);
 
 /** Shards as words, such as `ab`: a primary on host a, with a replica on host b. */
 const layout = (words: string) =>
-  words
-    .split(' ')
-    .flatMap((word, i) =>
-      [...word].map((host, j): FakeNode => ({
-        name: `${i}.${j}`,
-        host,
-        ...(j === 0 ? { slots: `${i}` } : { replicaOf: `${i}.0` }),
-      })),
-    );
+  words.split(' ').flatMap((word, i) =>
+    [...word].map((host, j): FakeNode => ({
+      name: `${i}.${j}`,
+      host,
+      ...(j === 0 ? { slots: `${i}` } : { replicaOf: `${i}.0` }),
+    })),
+  );
 const costOf = (words: string) => {
   const { steps } = planSpread(fakeTopology(layout(words)));
   const syncs = steps.flatMap((step) => (step.kind === 'replicate' ? step.replicas : [])).length;
