@@ -64,7 +64,7 @@ export const OPERATIONS: Record<string, (setting: Setting) => Operation | undefi
     }));
     const replan = (now: Topology) => {
       const moves = goals.flatMap((goal) => {
-        const to = now.byId.get(goal.to)?.primaryId ?? goal.to;
+        const to = heirOf(goal.to, topology, now);
         return now.nodes
           .map(({ id, slots }) => ({ from: id, to, slots: slots.intersect(goal.slots) }))
           .filter(({ from, slots }) => from !== to && !slots.isEmpty);
@@ -102,6 +102,12 @@ export const OPERATIONS: Record<string, (setting: Setting) => Operation | undefi
     return replica && { args: ['failover', nameOf(replica)], landmarks: [/ FAILOVER$/] };
   },
 };
+
+/** Who leads a primary's shard now. One that crashed may have come back in another shard. */
+export function heirOf(id: string, atStart: Topology, now: Topology) {
+  const members = atStart.nodes.filter((node) => node.id === id || node.primaryId === id);
+  return members.find((node) => now.byId.get(node.id)?.slots.isEmpty === false)?.id ?? id;
+}
 
 function moving({ engine, random }: Setting, args: string[], more: RegExp[] = []): Operation {
   // Whatever the fault, a verification must not raise a false alarm or disturb the move.

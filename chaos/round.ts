@@ -3,12 +3,12 @@ import { join } from 'node:path';
 import { execa } from 'execa';
 import { findServerTool } from '../src/sandbox/find-server.js';
 import { keySlot } from '../src/topology/key-slot.js';
-import { nameOf, nameOfId } from '../src/topology/topology.js';
+import { nameOf, nameOfId, type Topology } from '../src/topology/topology.js';
 import { onCleanup } from '../test/support/cleanup.js';
 import type { Arena } from './arena.js';
 import { CrashEvidence } from './crash-evidence.js';
 import { FAULTS } from './faults.js';
-import { OPERATIONS, type Engine, type Setting } from './operations.js';
+import { heirOf, OPERATIONS, type Engine, type Setting } from './operations.js';
 import { Random } from './random.js';
 import { RctRun } from './rct-run.js';
 
@@ -94,7 +94,7 @@ export class Round {
     await this.noteViews('before the recovery');
     const entry = async () => arena.serverOf((await arena.observe()).shards[0].primary).address;
     await this.mustPass(['fix', await entry(), '--yes']);
-    const again = [...(await this.withCurrentPrimaries(args)), '--yes'];
+    const again = [...(await this.withCurrentPrimaries(args, topology)), '--yes'];
     let second = await this.finish(this.start(again));
     if (replan && second.exit === 3 && second.output.includes('since this plan was saved')) {
       replan(await arena.observe());
@@ -124,11 +124,11 @@ export class Round {
   }
 
   /** Slots move between primaries, so after a failover the command names the shard's new one. */
-  private async withCurrentPrimaries(args: string[]) {
-    const topology = await this.arena.observe();
+  private async withCurrentPrimaries(args: string[], atStart: Topology) {
+    const now = await this.arena.observe();
     const current = (address: string) => {
-      const primaryId = topology.nodes.find((node) => nameOf(node) === address)?.primaryId;
-      return primaryId ? nameOfId(topology, primaryId) : address;
+      const named = atStart.nodes.find((node) => nameOf(node) === address)!;
+      return nameOfId(now, heirOf(named.id, atStart, now));
     };
     const namesShard = (index: number) => ['--to', '--from', '--weight'].includes(args[index - 1]);
     return args.map((arg, index) => (namesShard(index) ? arg.replace(/^[^=]+/, current) : arg));
