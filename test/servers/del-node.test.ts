@@ -119,6 +119,23 @@ describe('del-node', () => {
     });
   });
 
+  it('leaves a removed replica no keys that a restart would bring back', async () => {
+    const cluster = await startCluster({ shards: 1, replicas: 1, config: { appendonly: 'yes' } });
+    const [replica] = cluster.replicas;
+    const isLogIdle = async () => {
+      const { fields } = await replica.info();
+      return ['in_progress', 'scheduled'].every(
+        (name) => fields.get(`aof_rewrite_${name}`) === '0',
+      );
+    };
+    await fill(cluster, 10);
+    await eventually(async () => (await replica.number('DBSIZE')) === 10 && isLogIdle());
+    await rctExits(0, ['del-node', cluster.address, replica.address, '--yes']);
+    await eventually(isLogIdle);
+    await replica.restart();
+    expect(await eventually(() => replica.number('DBSIZE'))).to.equal(0);
+  });
+
   it('drains primaries, whether or not they turn into replicas, and rehomes their replicas', async () => {
     const cluster = await startCluster({
       slots: ['0-19', '20-39', '40-8000', '8001-16383'],

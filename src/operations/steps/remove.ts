@@ -1,3 +1,4 @@
+import type { NodeConnection } from '../../connection/node-connection.js';
 import { ConnectionError, ReplyError } from '../../connection/node-errors.js';
 import { PROBES, requirePermissions } from '../../connection/permissions.js';
 import { asText } from '../../connection/replies.js';
@@ -71,6 +72,7 @@ export const remove: StepRunner<RemoveStep> = {
       ]);
       // A MEET that the node sent just before its reset would bring it back under the new ID.
       cluster.exclude(asText(newId));
+      if (node.report.info.fields.get('aof_enabled') === '1') await rewriteLog(connection, context);
       after = await forgetEverywhere(node, [id, asText(newId)], context);
       if (shutdown) await connection.call('SHUTDOWN').catch(ignoreHangUp);
     }
@@ -109,6 +111,24 @@ function untilIdle(id: string, context: StepContext): Promise<ClusterNode | unde
       progress: { keys: -keys },
       remedy: `Send them to their owners: ${commandWithout(topology, node, 'fix')}`,
     });
+  });
+}
+
+/**
+ * A reset empties a replica but not its append-only file. If the node joined again and restarted,
+ * the old values would come back in place of the keys that had been moved to it.
+ */
+function rewriteLog(connection: NodeConnection, context: StepContext): Promise<true> {
+  const { timeoutMs, onWaiting, emit } = context;
+  return waitFor('the append-only file to be rewritten', { timeoutMs, onWaiting }, async () => {
+    const [reply] = await connection.pipeline([['BGREWRITEAOF']]);
+    if (!(reply instanceof ReplyError)) return true;
+    const remedy = `Run BGREWRITEAOF on ${connection.name} before it joins a cluster again, or a restart will bring its old keys back.`;
+    if (reply.reply.includes('already in progress')) {
+      return new Pending('an earlier rewrite still has the old keys', { remedy });
+    }
+    emit({ type: 'warning', message: `${reply.message}. ${remedy}` });
+    return true;
   });
 }
 
