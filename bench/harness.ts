@@ -44,6 +44,9 @@ export interface Scenario {
   run(bench: Bench): Promise<Outcome>;
 }
 
+// A peer that takes this long varies little, and repeating it would take most of the run.
+const SLOW_PEER_MS = 15_000;
+
 /**
  * Measures the contenders in turn, `runs` times over, and gives their medians in the same order.
  * Whatever one measurement starts is stopped before the next.
@@ -52,6 +55,7 @@ export async function compare(runs: number, contenders: Record<string, () => Pro
   const samples = Object.keys(contenders).map((): Sample[] => []);
   for (let run = 0; run < runs; run++) {
     for (const [index, measure] of Object.values(contenders).entries()) {
+      if (index > 0 && samples[index][0]?.ms > SLOW_PEER_MS) continue;
       const mark = cleanupMark();
       samples[index].push(await measure().finally(() => cleanUp(mark)));
     }

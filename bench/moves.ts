@@ -14,6 +14,8 @@ export async function timeMove(cluster: TestCluster, keys: Entries, tool: Tool):
   await cluster.becomesHealthy();
   await expectKeys(cluster, keys);
   await expectKeys(cluster, acknowledged);
+  for (const error of new Set(errors.map((text) => text.replace(/\d+/g, 'N'))))
+    console.error(`the writer got: ${error}`);
   const p99Ms = percentile(latenciesMs, 0.99);
   return { ...sample, p99Ms, clientErrors: errors.length, floorMs: await timeInMigrate(cluster) };
 }

@@ -135,7 +135,7 @@ async function checkAgain(plan: Plan, before: Topology, session: ChangeSession):
       'Run the command again for a new plan.',
     );
   }
-  await preflightPlan(plan, now, session);
+  await preflightPlan(plan, now, { ...session, emit: () => undefined });
   return now;
 }
 

@@ -46,7 +46,7 @@ describe('the pacer', () => {
   };
 
   it('sizes bursts by how long the source takes', () => {
-    for (const msPerKey of [0.005, 0.02]) {
+    for (const msPerKey of [0.002, 0.01]) {
       expect(settledBudget(msPerKey) * msPerKey).to.be.within(1, 2);
     }
   });

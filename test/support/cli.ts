@@ -15,6 +15,7 @@ const OUTSIDE_SETTINGS = [
   'RCT_PASSWORD',
   'REDISCLI_AUTH',
   'NODE_OPTIONS',
+  'NODE_EXTRA_CA_CERTS',
 ];
 
 /** Starts the built CLI with no terminal, in a scratch folder. `done` never rejects. */

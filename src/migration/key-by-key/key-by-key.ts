@@ -51,7 +51,9 @@ export async function moveKeyByKey(
   try {
     for (let rest = slots; !rest.isEmpty;) {
       throwIfStopped(context.signal);
-      const next = rest.lowest(WINDOW.slots);
+      // Some clients cannot follow an ASK to a primary that is not in the slot map yet.
+      const isDebut = target.slots.isEmpty && rest === slots;
+      const next = rest.lowest(isDebut ? 1 : WINDOW.slots);
       await survey.measure(source, next, 'every-key', context);
       const window = survey.lowestWithin(next, { keys: mostKeys, bytes: WINDOW.bytes });
       const part = { from: source.id, to: target.id, slots: window };

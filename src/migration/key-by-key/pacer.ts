@@ -2,7 +2,8 @@
 const BYTES_PER_KEY = 1500;
 
 const LOAD_MS = 1.5;
-const [LEAST_BUDGET, FIRST_BUDGET, MOST_BUDGET] = [64, 128, 20_000];
+// Below the least, a MIGRATE's time is mostly its round trip, and splitting it only adds more.
+const [LEAST_BUDGET, MOST_BUDGET] = [128, 20_000];
 // A round trip this much slower than usual means that the source has other work to do.
 const STRAIN_MS = 10;
 const LONGEST_REST_MS = 500;
@@ -18,7 +19,7 @@ export function costOf(bytes: number): number {
  */
 export class Pacer {
   /** The cost that the next MIGRATE may have. */
-  budget = FIRST_BUDGET;
+  budget = LEAST_BUDGET;
   private usualTripMs = Infinity;
   private lastTripMs = 0;
 
