@@ -7,7 +7,8 @@ import { startCluster, type TestCluster } from '../support/cluster.js';
 import { expectError } from '../support/errors.js';
 import { eventually } from '../support/eventually.js';
 import { expectKeys, fill, tagOf, type Entries } from '../support/keys.js';
-import { moveRange, slots } from '../support/moves.js';
+import { handMadeMoves, moveRange, slots } from '../support/moves.js';
+import { startRelay } from '../support/relay.js';
 import { makeTls } from '../support/tls.js';
 import { startWriter } from '../support/writer.js';
 
@@ -114,6 +115,32 @@ describe('rct reshard', () => {
     const { movedKeys } = await moveRange(cluster, '3100', cluster.primaries[2]);
     expect(movedKeys).to.be.at.least(11_000);
     await expectKeys(cluster, crowded);
+  });
+
+  it('swaps slots between two primaries, whose trial deliveries must not block each other', async () => {
+    const [a, b] = cluster.primaries;
+    const [ofA, ofB] = [slots('2000-2099'), slots('6000-6099')];
+    const relays = await Promise.all([a, b].map((node) => startRelay(node.server.address)));
+    let [inFlight, most] = [0, 0];
+    for (const relay of relays) {
+      relay.onRequest = async (chunk) => {
+        if (!chunk.includes('COPY')) return;
+        most = Math.max(most, ++inFlight);
+        // Long enough for the other trial to arrive, if it does not wait its turn.
+        await eventually(() => inFlight > 1, 500).catch(() => undefined);
+        inFlight--;
+      };
+    }
+    const access = { map: relays.map(({ rule }) => rule) };
+    await cluster.change(
+      handMadeMoves([
+        [a, b, ofA],
+        [b, a, ofB],
+      ]),
+      { access, moving: { engine: 'migrate' } },
+    );
+    expect(most).to.equal(1);
+    await expectKeys(cluster, keys);
   });
 
   it('excludes a second rct, and on Ctrl-C closes its slots and prints the rest', async () => {
