@@ -1,5 +1,6 @@
 import { readFileSync, rmSync } from 'node:fs';
 import { expect } from 'chai';
+import type { OperationEvent } from '../../src/operations/session.js';
 import { onCleanup } from '../support/cleanup.js';
 import { startCluster, type TestCluster } from '../support/cluster.js';
 import { eventually } from '../support/eventually.js';
@@ -77,7 +78,7 @@ describe('a move in trouble', () => {
 
   it('goes on when the target was frozen past the MIGRATE timeout', async () => {
     const { source, target } = await currentEnds();
-    const trap = await intercept(source, REAL_MIGRATE, () => target.freeze(), 2);
+    const trap = await intercept(source, REAL_MIGRATE, () => target.freeze());
     let timedOut = false;
     trap.relay.onReply = (chunk) => {
       if (!chunk.includes('-IOERR') || timedOut) return;
@@ -95,10 +96,14 @@ describe('a move in trouble', () => {
 
   it('makes a source sit out no more than two timeouts of a frozen target', async () => {
     const { source, target } = await currentEnds();
-    const trap = await intercept(source, REAL_MIGRATE, () => target.freeze(), 2);
+    const trap = await intercept(source, REAL_MIGRATE, () => target.freeze());
     let timeouts = 0;
-    trap.relay.onReply = (chunk) => void (timeouts += `${chunk}`.split('-IOERR').length - 1);
-    const onEvent = ({ type }: { type: string }) => void (type === 'warning' && target.thaw());
+    trap.relay.onReply = (chunk) => {
+      if (target.frozen) timeouts += `${chunk}`.split('-IOERR').length - 1;
+    };
+    const onEvent = (event: OperationEvent) => {
+      if (event.type === 'warning' && event.message.includes('MIGRATE')) target.thaw();
+    };
     await moveRange(cluster, RANGE, target, {
       ...trap,
       moving: { migrateTimeoutMs: 200 },
