@@ -5,6 +5,9 @@ import type { NodeConnection } from './node-connection.js';
 import { permissionFor, ReplyError } from './node-errors.js';
 import type { Command } from './replies.js';
 
+/** As long as a real ID, because some servers read that many bytes of whatever they are given. */
+export const NO_NODE = 'no-node'.padEnd(40, '-');
+
 /**
  * Calls that change nothing, because their arguments are wrong. A server checks permissions before
  * arguments, so any error but NOPERM shows that the real call is allowed.
@@ -15,9 +18,9 @@ export const PROBES = {
   setSlot: ['CLUSTER', 'SETSLOT', -1, 'STABLE'],
   countKeys: ['CLUSTER', 'COUNTKEYSINSLOT', -1],
   getKeys: ['CLUSTER', 'GETKEYSINSLOT', -1, -1],
-  replicate: ['CLUSTER', 'REPLICATE', 'no-node'],
+  replicate: ['CLUSTER', 'REPLICATE', NO_NODE],
   failover: ['CLUSTER', 'FAILOVER', 'no-mode'],
-  forget: ['CLUSTER', 'FORGET', 'no-node'],
+  forget: ['CLUSTER', 'FORGET', NO_NODE],
   reset: ['CLUSTER', 'RESET', 'no-mode'],
   shutdown: ['SHUTDOWN', 'no-mode'],
 } as const satisfies Record<string, Command>;
@@ -40,7 +43,7 @@ export async function requirePermissions(
       "Check the server's rename-command settings. Managed services often withhold these commands.",
     );
   }
-  const denied = probes.filter((_, index) => errorAt(index)?.prefix === 'NOPERM');
+  const denied = probes.filter((_, index) => isDenial(errorAt(index)));
   if (denied.length === 0) return;
   const needsKeys = replies.some((reply) => reply instanceof ReplyError && isAboutKeys(reply));
   const rules = [...new Set(denied.map(permissionFor)), ...(needsKeys ? ['~*'] : [])];
@@ -49,6 +52,11 @@ export async function requirePermissions(
     `On ${connection.name}, the user may not run ${listOf(denied.map(commandName), 10)}${needsKeys ? ' on every key' : ''}.`,
     `Grant the user ${rules.join(' ')} on every node, or use another user.`,
   );
+}
+
+// A denied EXEC is reported as an aborted transaction.
+function isDenial(error: ReplyError | undefined): boolean {
+  return /^(EXECABORT .*)?NOPERM/.test(error?.reply ?? '');
 }
 
 // Servers answer some wrong arguments with "unknown subcommand or wrong number of arguments".

@@ -82,6 +82,17 @@ describe('the engines', () => {
     }
   });
 
+  it('refuse a target that lacks a database that the source uses', async function () {
+    if (!server.valkey || server.major < 9) this.skip();
+    const config = ({ host }: { host: string }) => ({
+      'cluster-databases': host === '127.0.0.1' ? 8 : 2,
+    });
+    const cluster = await startCluster({ shards: 2, config });
+    const [source, target] = cluster.primaries;
+    await source.connect([['SELECT', 5]]).call('SET', tagOf(7), 'in database 5');
+    await expectError('missing-database', moveRange(cluster, '0-9', target));
+  });
+
   it('wait for a replica whose sync is slow, and leave no marks on it', async function () {
     if (!server.valkey) this.skip();
     const cluster = await startCluster({ shards: 2, spare: 1 });

@@ -64,6 +64,7 @@ describe('DUMP formats', () => {
     ['redis 6.0.16', 'redis 7.0.15', true],
     ['redis 7.0.15', 'redis 6.2.0', false],
     ['redis 8.0.2', 'redis 7.4.0', true],
+    ['redis 8.8.0', 'redis 8.6.3', false],
     ['redis 7.2.4', 'valkey 8.1.1', true],
     ['valkey 8.1.1', 'redis 8.0.2', true],
     ['redis 8.0.2', 'valkey 9.1.2', false],

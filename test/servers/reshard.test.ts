@@ -187,6 +187,13 @@ describe('rct reshard with access control', () => {
     await cluster.expectHealthy();
 
     await source.call('ACL', 'SETUSER', access.user, '+migrate');
+    await target.call('ACL', 'SETUSER', access.user, '-exec');
+    const noExec = await expectError(
+      'permission-denied',
+      moveRange(cluster, '0-49', target, { access }),
+    );
+    expect(noExec.remedy).to.include('+exec');
+    await target.call('ACL', 'SETUSER', access.user, '+exec');
     const args = ['--to', target.id, '--range', '0-49', '--yes', '--verbose', ...flags];
     const { output } = await rctExits(0, ['reshard', cluster.address, ...args]);
     expect(output).to.include('AUTH2 operator ***').and.not.include(access.password);

@@ -18,7 +18,7 @@ const JOB = { keys: 5_000_000, bytes: 1024 ** 3 };
 /** A job that did not move its slots. They are still whole on the source. */
 export class AtomicFailure extends Error {
   /** Trying again would meet the same cause. */
-  readonly lasting = /NOPERM|NOAUTH|WRONGPASS|auth|permission|module/i.test(this.message);
+  readonly lasting = /NOPERM|NOAUTH|WRONGPASS|auth(?!-reply)|permission|module/i.test(this.message);
 }
 
 /**

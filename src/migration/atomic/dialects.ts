@@ -1,5 +1,6 @@
 import type { Cluster } from '../../connection/cluster.js';
 import { readJobs } from '../../connection/migration-jobs.js';
+import { NO_NODE } from '../../connection/permissions.js';
 import { asText, type Command } from '../../connection/replies.js';
 import type { ServerInfo } from '../../topology/server-info.js';
 import type { SlotSet } from '../../topology/slots.js';
@@ -28,7 +29,7 @@ const DIALECTS: Record<ServerInfo['flavor'], Dialect> = {
   valkey: {
     leader: 'source',
     // CANCELSLOTMIGRATIONS has no harmless form.
-    probes: [['CLUSTER', 'MIGRATESLOTS', 'SLOTSRANGE', -1, -1, 'NODE', 'no-node']],
+    probes: [['CLUSTER', 'MIGRATESLOTS', 'SLOTSRANGE', -1, -1, 'NODE', NO_NODE]],
     async start(cluster, { source, target }, slots) {
       const connection = cluster.connection(source.id);
       const ranges = slots.ranges.flat();

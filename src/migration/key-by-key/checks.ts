@@ -4,7 +4,7 @@ import { PROBES, requirePermissions } from '../../connection/permissions.js';
 import type { Command } from '../../connection/replies.js';
 import { refusal } from '../../errors/rct-error.js';
 import type { ServerInfo } from '../../topology/server-info.js';
-import { nameOf } from '../../topology/topology.js';
+import { nameOf, type ReachableNode } from '../../topology/topology.js';
 import type { Ends } from '../ends.js';
 import { KeyCarrier } from '../key-carrier.js';
 import { RescueFile } from '../rescue-file.js';
@@ -33,6 +33,25 @@ export async function requireKeyByKey(cluster: Cluster, { source, target }: Ends
     requirePermissions(cluster.connection(target.id), [...onBoth, ...onTarget]),
   ]);
   await requirePermissions(cluster.connection(target.id), [['MULTI'], ['EXEC']]);
+  await requireDatabases(cluster, source, target);
+}
+
+// If its SELECT fails, MIGRATE still restores the keys, into whichever database was selected before.
+async function requireDatabases(
+  cluster: Cluster,
+  source: ReachableNode,
+  target: ReachableNode,
+): Promise<void> {
+  const highest = Math.max(0, ...source.report.info.keysByDatabase.keys());
+  if (highest === 0) return;
+  const spare = cluster.connect(target.id);
+  const [reply] = await spare.pipeline([['SELECT', highest]]).finally(() => spare.close());
+  if (!(reply instanceof ReplyError)) return;
+  throw refusal(
+    'missing-database',
+    `${nameOf(source)} has keys in database ${highest}, which ${nameOf(target)} cannot select: ${reply.reply}`,
+    'Give every node the same cluster-databases.',
+  );
 }
 
 const lastTrials = new WeakMap<Cluster, Promise<unknown>>();
@@ -83,6 +102,7 @@ const DUMP_FORMATS: Record<ServerInfo['flavor'], [release: number, format: numbe
     [702, 11],
     [704, 12],
     [806, 13],
+    [808, 14],
   ],
   valkey: [
     [0, 11],
