@@ -2,6 +2,7 @@ import { isTransient, ReplyError } from '../../connection/node-errors.js';
 import { PROBES, requirePermissions } from '../../connection/permissions.js';
 import { Pending, waitFor } from '../../connection/wait.js';
 import type { ReplicateStep } from '../../planning/plan.js';
+import { guardFirstSync } from './first-sync.js';
 import { requireReachable, type StepContext, type StepRunner } from './step.js';
 
 export const replicate: StepRunner<ReplicateStep> = {
@@ -18,7 +19,11 @@ export const replicate: StepRunner<ReplicateStep> = {
   },
 
   async execute(step, context) {
-    await Promise.all(step.replicas.map(({ node, primary }) => attach(node, primary, context)));
+    await Promise.all(
+      step.replicas.map((pair) =>
+        guardFirstSync(pair, context, () => attach(pair.node, pair.primary, context)),
+      ),
+    );
   },
 };
 
