@@ -58,14 +58,6 @@ for (const engine of ['migrate', 'atomic'] as const) {
       expect(keys).to.include({ left: 101, arrived: 96, unconfirmed: 5, lost: 0 });
     });
 
-    it('raises no alarm while keys expire throughout', async () => {
-      const { names, change } = await prepare(1000);
-      await source.connection.batch(names.map((key, n) => ['PEXPIRE', key, 3 * n + 1]));
-      const { keys, problems } = await verifiedChange(cluster, change, { engine });
-      expect(problems).to.be.empty;
-      expect(keys!.arrived + keys!.expired + keys!.unconfirmed).to.equal(keys!.left);
-    });
-
     it('follows the keys of every database', async function () {
       if (`${await source.call('CONFIG', 'GET', 'cluster-databases')}` === '') return this.skip();
       const several = await startCluster({ shards: 2, config: { 'cluster-databases': 8 } });
@@ -87,6 +79,15 @@ for (const engine of ['migrate', 'atomic'] as const) {
       expect({ ok, ...keys }).to.include({ ok: false, lost: 1, unconfirmed: 2 });
       expect(problems.map(({ code }) => code)).to.deep.equal(['keys-lost']);
       expect(problems[0].message).to.include(names[0]);
+    });
+
+    // This comes last: keys that are still expiring would excuse the loss in another test.
+    it('raises no alarm while keys expire throughout', async () => {
+      const { names, change } = await prepare(1000);
+      await source.connection.batch(names.map((key, n) => ['PEXPIRE', key, 3 * n + 1]));
+      const { keys, problems } = await verifiedChange(cluster, change, { engine });
+      expect(problems).to.be.empty;
+      expect(keys!.arrived + keys!.expired + keys!.unconfirmed).to.equal(keys!.left);
     });
   });
 }
