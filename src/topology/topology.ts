@@ -144,6 +144,8 @@ export function activeJobs(topology: Topology): MigrationJob[] {
   const jobs = new Map<string, MigrationJob>();
   for (const { id, role, report } of topology.nodes) {
     for (const job of role === 'primary' ? (report?.jobs ?? []) : []) {
+      // A job without ends came down from a former primary, and is being cleared away.
+      if (job.from === '' || job.to === '') continue;
       if (job.to === id || !jobs.has(job.id)) jobs.set(job.id, job);
     }
   }

@@ -129,7 +129,11 @@ async function cancel(id: string, ends: Ends, context: MoveContext): Promise<voi
     const jobs = await Promise.all([ends.target, ends.source].map((n) => readJob(n, id, context)));
     const job = jobs.find((each) => each && isActive(each));
     if (!job) return true;
-    const { at, command } = cancellation(job, ends.source.report.info.flavor);
+    // A Valkey replica lists its shard's jobs without their ends.
+    const { at, command } = cancellation(
+      { ...job, from: ends.source.id, to: ends.target.id },
+      ends.source.report.info.flavor,
+    );
     // It is an error to cancel a job that has just ended, or that is handing over.
     const [reply] = await cluster.connection(at).pipeline([command]);
     if (reply instanceof ReplyError && reply.unavailable) throw reply;
