@@ -2,6 +2,7 @@ import { mkdirSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { execa } from 'execa';
 import { findServerTool } from '../src/sandbox/find-server.js';
+import { matchNode } from '../src/topology/find-node.js';
 import { keySlot } from '../src/topology/key-slot.js';
 import { nameOf, nameOfId, type Topology } from '../src/topology/topology.js';
 import { onCleanup } from '../test/support/cleanup.js';
@@ -131,6 +132,11 @@ export class Round {
       return nameOfId(now, heirOf(named.id, atStart, now));
     };
     const namesShard = (index: number) => ['--to', '--from', '--weight'].includes(args[index - 1]);
+    // A new replica that has been promoted is named by its shard, as bare --replica would refuse it.
+    const added = args.includes('--replica') ? matchNode(now, args[1]) : undefined;
+    const follower = added && now.nodes.find(({ primaryId }) => primaryId === added.id);
+    if (follower)
+      return args.flatMap((arg) => (arg === '--replica' ? ['--replica-of', follower.id] : arg));
     return args.map((arg, index) => (namesShard(index) ? arg.replace(/^[^=]+/, current) : arg));
   }
 
