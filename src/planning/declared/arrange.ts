@@ -1,7 +1,8 @@
 import { required } from '../../errors/rct-error.js';
 import { SLOT_COUNT } from '../../topology/slots.js';
 import { isInSync, type ClusterNode, type Topology } from '../../topology/topology.js';
-import { cheapest, groupBy, Tally } from '../placement/crowding.js';
+import { groupBy } from '../../diagnosis/grouping.js';
+import { cheapest, Tally } from '../placement/crowding.js';
 import { exchangeReplicas, Group } from '../placement/exchange.js';
 import { placeCluster } from '../placement/new-cluster.js';
 import { unjoined } from './one-cluster.js';

@@ -84,4 +84,3 @@ function isLower(costs: readonly number[], than: readonly number[]): boolean {
   const first = costs.findIndex((cost, index) => cost !== than[index]);
   return (costs[first] ?? 0) < (than[first] ?? 0);
 }
-export { groupBy } from '../../diagnosis/grouping.js';
