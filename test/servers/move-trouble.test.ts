@@ -1,7 +1,6 @@
-import { readFileSync, rmSync } from 'node:fs';
+import { readFileSync } from 'node:fs';
 import { expect } from 'chai';
 import type { OperationEvent } from '../../src/operations/session.js';
-import { onCleanup } from '../support/cleanup.js';
 import { startCluster, type TestCluster } from '../support/cluster.js';
 import { eventually } from '../support/eventually.js';
 import { expectKeys, fill, type Entries } from '../support/keys.js';
@@ -152,7 +151,7 @@ describe('a move in trouble', () => {
       ['SET', key, 'the-hidden-copy'],
     ]);
     const { rescueFiles } = await moveRange(cluster, RANGE, target);
-    onCleanup(() => rescueFiles.forEach((file) => rmSync(file)));
+
     expect(readFileSync(rescueFiles[0], 'utf8')).to.include(key).and.include('the-hidden-copy');
     await expectArrived(target);
   });

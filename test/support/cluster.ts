@@ -1,3 +1,4 @@
+import { rm } from 'node:fs/promises';
 import { expect } from 'chai';
 import { Cluster } from '../../src/connection/cluster.js';
 import { DEFAULT_MOVE_OPTIONS, type MoveOptions } from '../../src/migration/options.js';
@@ -77,7 +78,7 @@ export class TestCluster {
   async change(change: Change, options: ChangeOptions = {}) {
     const handle = this.open(options.access);
     const open = !options.dryRun;
-    return changeCluster(
+    const result = await changeCluster(
       {
         ...sessionOf(handle, options.onEvent, options.signal),
         gate: { mayOpen: open, pass: async () => open },
@@ -85,6 +86,9 @@ export class TestCluster {
       },
       change,
     ).finally(() => handle.close());
+    // A change that runs in this process saves such files in the working directory.
+    onCleanup(() => Promise.all(result.rescueFiles.map((file) => rm(file))));
+    return result;
   }
 
   /** Right now, with no waiting: all reachable, agreed, covered, closed, ok and in sync. */
