@@ -2,8 +2,10 @@ import js from '@eslint/js';
 import { defineConfig } from 'eslint/config';
 import ts from 'typescript-eslint';
 
-// What each folder of src/ may import. Every folder may import errors/.
+// What each folder of src/ may import. Every folder may import the two basic ones.
+const basic = ['collections', 'errors'];
 const layers = {
+  collections: [],
   errors: [],
   files: [],
   topology: [],
@@ -23,7 +25,7 @@ layers.compat = Object.keys(layers);
 
 const layerRules = Object.entries(layers).map(([layer, allowed]) => {
   const forbidden = Object.keys(layers).filter(
-    (other) => other !== layer && other !== 'errors' && !allowed.includes(other),
+    (other) => other !== layer && !basic.includes(other) && !allowed.includes(other),
   );
   const patterns = forbidden.map((other) => ({
     regex: `^(\\.\\./)+${other}/`,

@@ -2,7 +2,7 @@ import { usageError } from '../errors/rct-error.js';
 import { count, listOf } from '../errors/wording.js';
 import type { Change } from '../operations/change.js';
 import { reshard, type ReshardRequest } from '../operations/reshard.js';
-import type { SlotSet } from '../topology/slots.js';
+import { slotTotal, type SlotSet } from '../topology/slots.js';
 import { nameOf, primariesOf, type ClusterNode, type Topology } from '../topology/topology.js';
 import { ask, canAsk } from './prompts.js';
 
@@ -56,7 +56,7 @@ async function askForTheRest(flags: ReshardFlags, topology: Topology): Promise<R
     (await ask(({ checkbox }, context) =>
       checkbox({ message: 'Take them from', choices, required: true }, context),
     ));
-  const max = others.reduce((sum, { slots }) => sum + slots.size, 0);
+  const max = slotTotal(others);
   const slots =
     flags.slots ??
     (await ask(({ number }, context) =>

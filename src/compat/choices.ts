@@ -1,9 +1,10 @@
+import { sumOf } from '../collections/totals.js';
 import { required } from '../errors/rct-error.js';
 import { exchangeReplicas, Group } from '../planning/placement/exchange.js';
 import { dealOverHosts, type ShardLayout } from '../planning/placement/new-cluster.js';
 import type { Address } from '../topology/address.js';
 import type { Move } from '../topology/move.js';
-import { SLOT_COUNT } from '../topology/slots.js';
+import { SLOT_COUNT, slotTotal } from '../topology/slots.js';
 import type { ClusterNode } from '../topology/topology.js';
 
 // Where rct's own planners would choose other slots or nodes than redis-cli, these choose its way.
@@ -43,7 +44,7 @@ export function chooseLayout(
 
 /** The largest source rounds its share up and the others down, so the total can fall short. */
 export function chooseReshard(sources: readonly Holder[], to: string, amount: number): Move[] {
-  const total = sources.reduce((sum, { slots }) => sum + slots.size, 0);
+  const total = slotTotal(sources);
   let left = amount;
   return sources
     .filter(({ slots }) => !slots.isEmpty)
@@ -83,7 +84,7 @@ export function chooseRebalance(nodes: readonly Weighted[], thresholdPercent: nu
 
   // The slots that rounding left over go to the takers in turn; but none to a weight of 0.
   const takers = accounts.filter(({ surplus, weight }) => surplus <= 0 && weight > 0);
-  const leftOver = accounts.reduce((sum, { surplus }) => sum + surplus, 0);
+  const leftOver = sumOf(accounts, ({ surplus }) => surplus);
   const receivers = takers.length > 0 ? takers : accounts.filter(({ weight }) => weight > 0);
   for (let turn = 0; turn < leftOver; turn++) {
     required(receivers[turn % receivers.length], 'a node with weight').surplus--;

@@ -5,7 +5,7 @@ import { refusal } from '../errors/rct-error.js';
 import { shellWord } from '../errors/wording.js';
 import type { Session } from '../operations/session.js';
 import { disagreements } from '../topology/agreement.js';
-import { SLOT_COUNT, SlotSet } from '../topology/slots.js';
+import { SLOT_COUNT, SlotSet, slotsOf } from '../topology/slots.js';
 import {
   entryAddress,
   openSlotsOf,
@@ -40,7 +40,7 @@ export function printCheck(roster: Roster, { listNodes = true } = {}): boolean {
   const [entry] = roster.nodes;
   const isAgreed = slotsAreAgreed(roster.topology);
   const open = SlotSet.union(roster.nodes.map(openSlotsOf));
-  const isCovered = SlotSet.union(roster.nodes.map(({ slots }) => slots)).size === SLOT_COUNT;
+  const isCovered = slotsOf(roster.nodes).size === SLOT_COUNT;
   const lines = [
     `>>> Performing Cluster Check (using node ${entry ? roster.name(entry) : ''})`,
     ...(listNodes ? roster.nodes.flatMap((node) => describeNode(roster, node)) : []),

@@ -1,3 +1,4 @@
+import { addTo } from '../collections/totals.js';
 import type { SlotSet } from '../topology/slots.js';
 import type { ReachableNode } from '../topology/topology.js';
 import type { Cluster } from './cluster.js';
@@ -30,7 +31,7 @@ export async function countKeysBySlot(
       cluster.connection(node.id, database),
       slots,
     )) {
-      counts.set(slot, (counts.get(slot) ?? 0) + keys);
+      addTo(counts, slot, keys);
     }
   }
   return counts;

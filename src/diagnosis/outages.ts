@@ -1,3 +1,4 @@
+import { groupBy } from '../collections/groups.js';
 import { count } from '../errors/wording.js';
 import { SlotSet } from '../topology/slots.js';
 import {
@@ -9,7 +10,6 @@ import {
   type Shard,
   type Topology,
 } from '../topology/topology.js';
-import { groupBy } from './grouping.js';
 import { slotsPhrase } from './phrases.js';
 
 /** What the loss of one zone, or of one host that is in no zone, would do. */
@@ -40,7 +40,7 @@ export function outagesOf(topology: Topology): Outage[] {
     );
     const left = live.length - shards.length;
     const keepsQuorum = left > voters.length / 2;
-    const lostSlots = slotsOf(lost);
+    const lostSlots = slotsOfShards(lost);
     const noQuorum = `${left} of ${count(voters.length, 'primary')} would be left, too few to elect others, so the whole cluster would stop.`;
     const [outcome, message]: [Outage['outcome'], string] =
       shards.length === 0
@@ -58,7 +58,7 @@ export function outagesOf(topology: Topology): Outage[] {
       name,
       nodes: nodes.map(nameOf),
       outcome,
-      slots: slotsOf(shards),
+      slots: slotsOfShards(shards),
       lostSlots,
       keepsQuorum,
       message,
@@ -66,6 +66,6 @@ export function outagesOf(topology: Topology): Outage[] {
   });
 }
 
-export function slotsOf(shards: readonly Shard[]): SlotSet {
+export function slotsOfShards(shards: readonly Shard[]): SlotSet {
   return SlotSet.union(shards.map(({ primary }) => primary.slots));
 }

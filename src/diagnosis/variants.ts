@@ -1,6 +1,6 @@
+import { groupBy } from '../collections/groups.js';
 import { listOf } from '../errors/wording.js';
 import type { ReachableNode } from '../topology/topology.js';
-import { groupBy } from './grouping.js';
 import { namesOf } from './phrases.js';
 
 /** How nodes differ on something that should be the same on all. */

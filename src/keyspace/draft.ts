@@ -1,4 +1,5 @@
 import { randomBytes } from 'node:crypto';
+import { chunksOf } from '../collections/groups.js';
 import type { NodeConnection } from '../connection/node-connection.js';
 import { ReplyError } from '../connection/node-errors.js';
 import { asList, asNumber, type Command, type Reply } from '../connection/replies.js';
@@ -86,8 +87,7 @@ export class Draft {
 
   private async write(commands: readonly Command[]): Promise<Reply[]> {
     const all: Reply[] = [];
-    for (let start = 0; start < commands.length; start += COMMANDS_AT_ONCE) {
-      const some = commands.slice(start, start + COMMANDS_AT_ONCE);
+    for (const some of chunksOf(commands, COMMANDS_AT_ONCE)) {
       const replies = await this.client.transaction([...some, ['PEXPIRE', this.name, LIFETIME_MS]]);
       const failed = replies.findIndex((reply) => reply instanceof Error);
       if (failed >= 0) {

@@ -1,3 +1,4 @@
+import { sumOf } from '../collections/totals.js';
 import { asList, type Reply } from '../connection/replies.js';
 
 export const BYTES_A_PIECE = 1024 * 1024;
@@ -22,6 +23,6 @@ export class PieceSize {
 }
 
 function bytesOf(reply: Reply): number {
-  if (Array.isArray(reply)) return reply.reduce((sum: number, item) => sum + bytesOf(item), 0);
+  if (Array.isArray(reply)) return sumOf(reply, bytesOf);
   return Buffer.isBuffer(reply) ? reply.length : 0;
 }

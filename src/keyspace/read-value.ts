@@ -98,12 +98,10 @@ async function* readList(
   key: Buffer,
   size: PieceSize,
 ): AsyncGenerator<Piece> {
-  for (let start = 0; ;) {
-    const { count } = size;
-    const items = size.measure(await connection.call('LRANGE', key, start, start + count - 1));
-    if (items.length > 0) yield { kind: 'list', items: items.map(asBytes) };
-    if (items.length < count) return;
-    start += count;
+  for await (const items of pagesByRank(size, 1, (from, to) =>
+    connection.call('LRANGE', key, from, to),
+  )) {
+    yield { kind: 'list', items: items.map(asBytes) };
   }
 }
 
@@ -129,12 +127,23 @@ async function* readSortedSet(
   key: Buffer,
   size: PieceSize,
 ): AsyncGenerator<Piece> {
+  const pageOf = (from: number, to: number): Promise<Reply> =>
+    connection.call('ZRANGE', key, from, to, 'WITHSCORES');
+  for await (const flat of pagesByRank(size, 2, pageOf))
+    yield { kind: 'zset', members: scoredMembers(flat) };
+}
+
+/** Pages of a list or a sorted set, in which an element takes `width` places. */
+async function* pagesByRank(
+  size: PieceSize,
+  width: number,
+  pageOf: (from: number, to: number) => Promise<Reply>,
+): AsyncGenerator<Reply[]> {
   for (let start = 0; ;) {
     const { count } = size;
-    const reply = await connection.call('ZRANGE', key, start, start + count - 1, 'WITHSCORES');
-    const members = scoredMembers(size.measure(reply));
-    if (members.length > 0) yield { kind: 'zset', members };
-    if (members.length < count) return;
+    const page = size.measure(await pageOf(start, start + count - 1));
+    if (page.length > 0) yield page;
+    if (page.length < count * width) return;
     start += count;
   }
 }

@@ -1,3 +1,4 @@
+import { chunksOf, runsWithin } from '../collections/groups.js';
 import type { NodeConnection } from '../connection/node-connection.js';
 import { ReplyError } from '../connection/node-errors.js';
 import { asBytes, asList } from '../connection/replies.js';
@@ -45,7 +46,7 @@ export async function* sampleKeys(
   shares: readonly Share[],
   signal?: AbortSignal,
 ): AsyncGenerator<SampledKey[]> {
-  for (const burst of inBursts(shares)) {
+  for (const burst of runsWithin(shares, KEYS_A_BURST, ({ take }) => take)) {
     const lists = await connection.batch(
       burst.map(({ slot, take }) => ['CLUSTER', 'GETKEYSINSLOT', slot, take]),
     );
@@ -54,9 +55,9 @@ export async function* sampleKeys(
       const weight = names.length < take ? 1 : keys / take;
       return names.map((key) => ({ key, database, slot, weight }));
     });
-    for (let start = 0; start < found.length; start += KEYS_A_BURST) {
+    for (const some of chunksOf(found, KEYS_A_BURST)) {
       throwIfStopped(signal);
-      const some = found.slice(start, start + KEYS_A_BURST);
+
       const sizes = await connection.pipeline(some.map(({ key }) => ['MEMORY', 'USAGE', key]));
       yield some.flatMap((sample, index) => {
         const bytes = sizes[index];
@@ -66,16 +67,4 @@ export async function* sampleKeys(
       });
     }
   }
-}
-
-function* inBursts(shares: readonly Share[]): Generator<Share[]> {
-  let [burst, keys]: [Share[], number] = [[], 0];
-  for (const share of shares) {
-    burst.push(share);
-    keys += share.take;
-    if (keys < KEYS_A_BURST) continue;
-    yield burst;
-    [burst, keys] = [[], 0];
-  }
-  if (burst.length > 0) yield burst;
 }

@@ -1,3 +1,5 @@
+import { highest } from '../collections/ranking.js';
+import { addTo } from '../collections/totals.js';
 import type { Cluster } from '../connection/cluster.js';
 import { countInDatabase } from '../connection/key-counts.js';
 import type { NodeConnection } from '../connection/node-connection.js';
@@ -59,14 +61,14 @@ export async function readSlotLoad(
       statKeys && keysByDatabase.size === 1
         ? statKeys
         : new Map(await countInDatabase(connection, node.slots));
-    for (const [slot, amount] of counts) add(keys, slot, amount);
+    for (const [slot, amount] of counts) addTo(keys, slot, amount);
     if (!sampling) continue;
     const shares = sharesOf(counts, (sampleSize * keysHere) / allKeys).map((share) =>
       heavy.has(share.slot) ? { ...share, take: Math.max(share.take, KEYS_A_HEAVY_SLOT) } : share,
     );
     for await (const samples of sampleKeys(connection, database, shares, signal)) {
       for (const sample of samples) {
-        add(memory, sample.slot, sample.bytes * sample.weight);
+        addTo(memory, sample.slot, sample.bytes * sample.weight);
         onSample?.(sample);
       }
       sampledKeys += samples.length;
@@ -108,12 +110,5 @@ async function readSlotStats(
 }
 
 function heaviest(memory: ReadonlyMap<number, number>): number[] {
-  return [...memory]
-    .sort((a, b) => b[1] - a[1])
-    .slice(0, HEAVY_SLOTS)
-    .map(([slot]) => slot);
-}
-
-function add(totals: Map<number, number>, slot: number, amount: number): void {
-  totals.set(slot, (totals.get(slot) ?? 0) + amount);
+  return highest([...memory], HEAVY_SLOTS, ([, bytes]) => bytes).map(([slot]) => slot);
 }

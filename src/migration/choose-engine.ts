@@ -28,7 +28,7 @@ export async function chooseEngine(
       'Leave out either --rate or --engine atomic.',
     );
   }
-  const touches = (other: SlotSet): boolean => !other.intersect(slots).isEmpty;
+  const touches = (other: SlotSet): boolean => other.overlaps(slots);
   if (activeJobs(ends.topology).some((job) => touches(job.slots))) {
     return { engine: 'atomic', reason: 'it takes up a job that is already running' };
   }

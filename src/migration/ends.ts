@@ -71,7 +71,7 @@ export function rivalClaim(
   owner: ClusterNode,
   slots: SlotSet,
 ): Pending | undefined {
-  const rival = topology.nodes.find((n) => n !== owner && !n.slots.intersect(slots).isEmpty);
+  const rival = topology.nodes.find((n) => n !== owner && n.slots.overlaps(slots));
   if (!rival) return undefined;
   const claimed = rival.slots.intersect(slots).brief();
   return new Pending(`${nameOf(rival)} claims ${claimed}, which ${nameOf(owner)} should own`);

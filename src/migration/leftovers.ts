@@ -1,3 +1,4 @@
+import { sum } from '../collections/totals.js';
 import type { Cluster } from '../connection/cluster.js';
 import { countKeysBySlot } from '../connection/key-counts.js';
 import { countKeysOutside } from '../connection/keys-outside.js';
@@ -28,7 +29,7 @@ export async function findLeftovers(
 ): Promise<Leftovers | undefined> {
   if (slots.isEmpty) return undefined;
   const counts = await countKeysBySlot(cluster, node, slots);
-  const keys = [...counts.values()].reduce((a, b) => a + b, 0);
+  const keys = sum(counts.values());
   const describe = (amount: number, where: string): string =>
     `${nameOf(node)} holds ${count(amount, 'key')} in slots ${where} it does not own`;
   if (keys > 0) {

@@ -97,7 +97,7 @@ export class Mover {
     const uncounted = arrived.size - this.ownedAtStart - this.slotsCounted;
     if (uncounted > 0) this.context.tally.add({ slots: uncounted });
 
-    const unsettled = differing.filter(({ slots }) => !slots.intersect(this.move.slots).isEmpty);
+    const unsettled = differing.filter(({ slots }) => slots.overlaps(this.move.slots));
     this.nudger.nudge(unsettled);
     const contested = rivalClaim(topology, target, arrived);
     if (contested) return contested;

@@ -1,3 +1,4 @@
+import { addTo } from '../collections/totals.js';
 import { throwIfStopped } from '../connection/wait.js';
 import type { Move } from '../topology/move.js';
 import type { Topology } from '../topology/topology.js';
@@ -20,8 +21,8 @@ export async function runMoves(
   async function run(move: Move): Promise<void> {
     try {
       await new Mover(move, topology, context).run();
-      slotCounts.set(move.from, (slotCounts.get(move.from) ?? 0) - move.slots.size);
-      slotCounts.set(move.to, (slotCounts.get(move.to) ?? 0) + move.slots.size);
+      addTo(slotCounts, move.from, -move.slots.size);
+      addTo(slotCounts, move.to, move.slots.size);
     } catch (error) {
       errors.push(error);
       failed.abort();

@@ -1,3 +1,5 @@
+import { runsWithin } from '../collections/groups.js';
+import { sum } from '../collections/totals.js';
 import type { Cluster } from '../connection/cluster.js';
 import { countInDatabase } from '../connection/key-counts.js';
 import type { NodeConnection } from '../connection/node-connection.js';
@@ -30,6 +32,7 @@ const EMPTY: SlotSize = { keys: 0, bytes: 0, complete: true };
 // A slot's keys can only be listed from the start, in one reply, so a crowded slot is sampled.
 const MOST_KEYS_A_SLOT = 10_000;
 const SAMPLE_KEYS = 2000;
+// This many take the server a millisecond or two.
 const KEYS_A_CALL = 600;
 const MAX_AGE_MS = 60_000;
 
@@ -102,7 +105,11 @@ export class SlotSurvey {
       const connection = this.cluster.connection(owner.id, database);
       const counts = await countInDatabase(connection, due);
       const limit = depth === 'sample' ? Math.ceil(SAMPLE_KEYS / counts.length) : MOST_KEYS_A_SLOT;
-      for (const group of inGroups(counts, limit)) {
+      for (const group of runsWithin(
+        counts,
+        KEYS_A_CALL,
+        ([, keys]) => Math.min(keys, limit) + 1,
+      )) {
         throwIfStopped(watcher.signal);
         const seen = sizes.size;
         const rows = await this.measureGroup(
@@ -147,7 +154,7 @@ export class SlotSurvey {
         const sizes = await measureKeys(link, keys);
         const largest = sizes.reduce((a, b) => Math.max(a, b), 0);
         const name = keys[sizes.indexOf(largest)] ?? Buffer.of();
-        return [keys.length, sizes.reduce((a, b) => a + b, 0), largest, name];
+        return [keys.length, sum(sizes), largest, name];
       }),
     );
   }
@@ -163,17 +170,6 @@ export async function measureKeys(
     if (reply instanceof ReplyError && reply.prefix !== 'ASK') throw reply;
     return typeof reply === 'number' ? reply : 0;
   });
-}
-
-/** Groups that each take the server a millisecond or two. */
-function* inGroups(counts: [number, number][], limit: number): Generator<[number, number][]> {
-  let [start, keys] = [0, 0];
-  for (const [index, [, amount]] of counts.entries()) {
-    keys += Math.min(amount, limit) + 1;
-    if (keys < KEYS_A_CALL && index < counts.length - 1) continue;
-    yield counts.slice(start, index + 1);
-    [start, keys] = [index + 1, 0];
-  }
 }
 
 function sizeFrom(row: Reply | undefined, keys: number, limit: number, database: number): SlotSize {

@@ -1,3 +1,5 @@
+import { chunksOf, runsWithin } from '../collections/groups.js';
+import { sum, sumOf } from '../collections/totals.js';
 import type { Cluster } from '../connection/cluster.js';
 import { countKeysBySlot } from '../connection/key-counts.js';
 import type { NodeConnection } from '../connection/node-connection.js';
@@ -43,8 +45,7 @@ export async function findStrays(
   if (hidden.trimming) return new Pending(hidden.description, { progress: { gone: -hidden.keys } });
   // Redis 8.4 and later count only in a slot that is marked, so each is marked for an instant.
   const found: number[] = [];
-  for (let rest = slots; !rest.isEmpty; rest = rest.highest(rest.size - PEEKED_SLOTS)) {
-    const some = [...rest.lowest(PEEKED_SLOTS)];
+  for (const some of chunksOf([...slots], PEEKED_SLOTS)) {
     const replies = await cluster.connection(node.id).batch(
       some.flatMap((slot): Command[] => [
         ['CLUSTER', 'SETSLOT', slot, 'IMPORTING', node.id],
@@ -90,12 +91,22 @@ export async function sendHome(
         await requireRoomNow(
           cluster,
           ends,
-          sized.reduce((sum, { bytes }) => sum + bytes, 0),
+          sumOf(sized, ({ bytes }) => bytes),
         );
         await options.rate.take(sized.length);
-        const loads = lists.flatMap((list) => [...loadsOf(list)]);
-        const moved = await allEnded(loads.map((keys) => carrier.carry(database, keys, 'target')));
-        sent += moved.reduce((a, b) => a + b, 0);
+        const loads = lists.flatMap((list) => [
+          ...runsWithin(list, LOAD_BYTES, ({ bytes }) => bytes),
+        ]);
+        const moved = await allEnded(
+          loads.map((load) =>
+            carrier.carry(
+              database,
+              load.map(({ key }) => key),
+              'target',
+            ),
+          ),
+        );
+        sent += sum(moved);
         // Without headway, the caller's deadline has to decide.
         if (moved.some(Boolean)) queue.push(...group.filter((_, i) => lists[i]?.length === listed));
       }
@@ -117,19 +128,6 @@ async function listKeys(connection: NodeConnection, slot: number, most: number):
     keys.flatMap((key): Command[] => [['ASKING'], ['MEMORY', 'USAGE', key]]),
   );
   return keys.map((key, index) => ({ key, bytes: asNumber(sizes[2 * index + 1] ?? 0) }));
-}
-
-function* loadsOf(strays: readonly Stray[]): Generator<Buffer[]> {
-  let [load, total]: [Buffer[], number] = [[], 0];
-  for (const { key, bytes } of strays) {
-    if (load.length > 0 && total + bytes > LOAD_BYTES) {
-      yield load;
-      [load, total] = [[], 0];
-    }
-    load.push(key);
-    total += bytes;
-  }
-  if (load.length > 0) yield load;
 }
 
 /** An owner that evicts would drop keys to take these, and say OK. */

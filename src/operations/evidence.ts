@@ -1,3 +1,4 @@
+import { addTo } from '../collections/totals.js';
 import type { Cluster } from '../connection/cluster.js';
 import { countInDatabase } from '../connection/key-counts.js';
 import { countKeysOutside } from '../connection/keys-outside.js';
@@ -55,7 +56,7 @@ async function countKeys(
     if (strays.length === 0) hidden += Math.max(0, outside ?? 0);
     const doubtful = await countInDatabase(connection, accounted.intersect(inDoubt));
     for (const [slot, keys] of [...strays, ...doubtful]) {
-      counts.set(slot, (counts.get(slot) ?? 0) + keys);
+      addTo(counts, slot, keys);
     }
   }
   return { counts, hidden };

@@ -4,7 +4,7 @@ import { DEFAULT_MOVE_OPTIONS } from '../migration/options.js';
 import type { Plan } from '../planning/plan.js';
 import { planFix } from '../planning/repair/fix.js';
 import { simulate } from '../planning/simulate.js';
-import { SlotSet } from '../topology/slots.js';
+import { SlotSet, slotsOf } from '../topology/slots.js';
 import { nameOfId, type Topology } from '../topology/topology.js';
 import { changeCluster, type Change, type ChangeResult, type ChangeSession } from './change.js';
 import { checkCluster, type CheckResult } from './check.js';
@@ -52,7 +52,7 @@ export function fix({ acceptDataLoss }: FixRequest = {}): Change {
       const forwards = planFix(evidence, options);
       const blocked = await deadEndsOf(forwards, topology, session);
       if (blocked.length === 0) return forwards;
-      const backwards = SlotSet.union(blocked.map(({ slots }) => slots));
+      const backwards = slotsOf(blocked);
       const plan = planFix(evidence, { ...options, backwards });
       return { ...plan, warnings: [...blocked.map(({ warning }) => warning), ...plan.warnings] };
     },

@@ -1,5 +1,6 @@
 import { count, formatBytes, listOf } from '../errors/wording.js';
 import type { Move } from '../topology/move.js';
+import { slotTotal } from '../topology/slots.js';
 import { shortId } from '../topology/topology.js';
 import type { Plan, Step } from './plan.js';
 import { describeRepair } from './repair/repair.js';
@@ -48,10 +49,6 @@ export function describeStep(step: Step, name: Namer): { title: string; details:
     case 'repair':
       return titled(describeRepair(step.repair, name));
   }
-}
-
-export function slotTotal(parts: readonly Pick<Move, 'slots'>[]): number {
-  return parts.reduce((sum, { slots }) => sum + slots.size, 0);
 }
 
 function describeMove({ from, to, slots, estimate }: Move, name: Namer): string[] {

@@ -1,5 +1,5 @@
 import type { Move } from '../topology/move.js';
-import { SlotSet } from '../topology/slots.js';
+import { SlotPiles } from '../topology/slot-piles.js';
 import { activeJobs, primariesOf, type ClusterNode, type Topology } from '../topology/topology.js';
 
 /**
@@ -8,16 +8,14 @@ import { activeJobs, primariesOf, type ClusterNode, type Topology } from '../top
  */
 export function unfinishedMoves(topology: Topology): Move[] {
   const primaries = primariesOf(topology).filter((node) => node.report);
-  const slotsByEnds = new Map<string, number[]>();
+  const slotsByEnds = new SlotPiles<string>();
   for (const [slot, marked] of markedPrimaries(primaries)) {
     const ends = endsOf(topology, slot, marked, primaries)?.join(' ');
-    if (ends === undefined) continue;
-    if (!slotsByEnds.has(ends)) slotsByEnds.set(ends, []);
-    slotsByEnds.get(ends)?.push(slot);
+    if (ends !== undefined) slotsByEnds.add(ends, slot);
   }
-  const open = [...slotsByEnds].map(([ends, slots]) => {
+  const open = slotsByEnds.entries().map(([ends, slots]) => {
     const [from = '', to = ''] = ends.split(' ');
-    return { from, to, slots: SlotSet.of(slots) };
+    return { from, to, slots };
   });
   const isLive = (id: string): boolean => primaries.some((node) => node.id === id);
   const jobs = activeJobs(topology)

@@ -1,7 +1,9 @@
+import { sum } from '../collections/totals.js';
 import { refusal, usageError } from '../errors/rct-error.js';
 import { count, formatBytes, shellWord } from '../errors/wording.js';
 import { keyMemory, tightestMember, withMargin } from '../topology/memory.js';
 import type { Move } from '../topology/move.js';
+import { slotTotal } from '../topology/slots.js';
 import {
   entryAddress,
   nameOf,
@@ -80,7 +82,7 @@ export function balanceMoves(topology: Topology, weights: ReadonlyMap<string, nu
     );
   }
   // Rounding up goes to those who already have that slot, so that it need not move.
-  const shares = apportion(slotsHeld(nodes), [...weights.values()], (index, roundedDown) =>
+  const shares = apportion(slotTotal(nodes), [...weights.values()], (index, roundedDown) =>
     Math.max(0, (nodes[index]?.slots.size ?? 0) - roundedDown),
   );
   return movesToCounts(new Map(nodes.map((node, index) => [node, shares[index] ?? 0])));
@@ -116,16 +118,12 @@ function exceedsThreshold(
   weights: ReadonlyMap<string, number>,
   percent: number,
 ): boolean {
-  const total = slotsHeld([...weights.keys()].map((id) => nodeById(topology, id)));
-  const sum = [...weights.values()].reduce((a, b) => a + b, 0);
+  const total = slotTotal([...weights.keys()].map((id) => nodeById(topology, id)));
+  const allWeight = sum(weights.values());
   return [...weights].some(([id, weight]) => {
-    const share = (total * weight) / sum;
+    const share = (total * weight) / allWeight;
     return Math.abs(nodeById(topology, id).slots.size - share) > (share * percent) / 100;
   });
-}
-
-function slotsHeld(nodes: readonly ClusterNode[]): number {
-  return nodes.reduce((sum, { slots }) => sum + slots.size, 0);
 }
 
 function nowhereToDrain(node: ClusterNode, bytes: number, others: number): Error {

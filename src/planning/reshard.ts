@@ -1,3 +1,4 @@
+import { sum } from '../collections/totals.js';
 import { refusal, usageError } from '../errors/rct-error.js';
 import { count, shellWord } from '../errors/wording.js';
 import type { Move } from '../topology/move.js';
@@ -36,7 +37,7 @@ export function movesByCount(
     );
   }
   const sizes = givers.map(({ slots }) => slots.size);
-  const available = sizes.reduce((a, b) => a + b, 0);
+  const available = sum(sizes);
   if (amount > available) {
     throw refusal(
       'not-enough-slots',

@@ -1,5 +1,5 @@
 import type { Move } from '../topology/move.js';
-import { SlotSet } from '../topology/slots.js';
+import { SlotSet, slotsOf, slotTotal } from '../topology/slots.js';
 import { nameOf, type ClusterNode, type Topology } from '../topology/topology.js';
 import { Draft, unsoundPlan } from './draft.js';
 import type { Step } from './plan.js';
@@ -49,7 +49,7 @@ function applyStep(draft: Draft, step: Step): void {
 }
 
 function assign(draft: Draft, assignments: readonly { node: string; slots: SlotSet }[]): void {
-  let owned = SlotSet.union(draft.nodes.map((node) => node.slots));
+  let owned = slotsOf(draft.nodes);
   for (const { node: id, slots } of assignments) {
     const node = primary(draft, id);
     const taken = slots.minus(node.slots).intersect(owned);
@@ -69,8 +69,8 @@ function replicate(draft: Draft, replicas: readonly { node: string; primary: str
 }
 
 function move(draft: Draft, moves: readonly Move[]): void {
-  const moved = SlotSet.union(moves.map(({ slots }) => slots));
-  if (moved.size !== moves.reduce((sum, { slots }) => sum + slots.size, 0)) {
+  const moved = slotsOf(moves);
+  if (moved.size !== slotTotal(moves)) {
     throw unsoundPlan('one step moves a slot twice');
   }
   for (const { from, to, slots } of moves) {

@@ -1,5 +1,5 @@
 import { asList, type Command, type Reply } from '../connection/replies.js';
-import { sum } from './across-slots.js';
+import { sumOfReplies } from './across-slots.js';
 import type { Routing } from './request.js';
 import type { SlotMap } from './slot-map.js';
 
@@ -18,7 +18,7 @@ const onAll: Merge = (replies) =>
 
 const MERGES = new Map<string, Merge>([
   ['KEYS', distinct],
-  ['DBSIZE', sum],
+  ['DBSIZE', sumOfReplies],
   ['RANDOMKEY', (keys) => keys[Math.floor(Math.random() * keys.length)] ?? null],
   ['FLUSHDB', first],
   ['FLUSHALL', first],

@@ -1,3 +1,4 @@
+import { sumOf } from '../collections/totals.js';
 import {
   asList,
   asNumber,
@@ -13,12 +14,11 @@ import type { Routing } from './request.js';
 /** Combines the parts' replies. `places` says where each part's keys stood among all the keys. */
 type Merge = (replies: Reply[], places: number[][]) => Reply;
 
-export function sum(replies: readonly Reply[]): number {
-  return replies.reduce<number>((total, reply) => total + asNumber(reply ?? 0), 0);
-}
+export const sumOfReplies = (replies: readonly Reply[]): number =>
+  sumOf(replies, (reply) => asNumber(reply ?? 0));
 
 const inKeyOrder: Merge = (replies, places) => {
-  const values = new Array<Reply>(places.reduce((total, part) => total + part.length, 0));
+  const values = new Array<Reply>(sumOf(places, (part) => part.length));
   places.forEach((part, index) => {
     const found = asList(replies[index]);
     part.forEach((place, at) => (values[place] = found[at] ?? null));
@@ -28,10 +28,10 @@ const inKeyOrder: Merge = (replies, places) => {
 
 // `width` is the number of arguments that belong to each key.
 const SPLITTABLE = new Map<string, { width: number; merge: Merge }>([
-  ['DEL', { width: 1, merge: sum }],
-  ['UNLINK', { width: 1, merge: sum }],
-  ['EXISTS', { width: 1, merge: sum }],
-  ['TOUCH', { width: 1, merge: sum }],
+  ['DEL', { width: 1, merge: sumOfReplies }],
+  ['UNLINK', { width: 1, merge: sumOfReplies }],
+  ['EXISTS', { width: 1, merge: sumOfReplies }],
+  ['TOUCH', { width: 1, merge: sumOfReplies }],
   ['MGET', { width: 1, merge: inKeyOrder }],
   ['MSET', { width: 2, merge: ([ok = null]) => ok }],
 ]);

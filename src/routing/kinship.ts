@@ -1,3 +1,4 @@
+import { sumOf } from '../collections/totals.js';
 import type { NodeLine, View } from '../topology/cluster-nodes.js';
 import { SLOT_COUNT } from '../topology/slots.js';
 
@@ -20,9 +21,10 @@ export function knowsMost(view: View, known: Members): boolean {
 export function chooseSuccessor(views: readonly View[], known: Members): View | undefined {
   const candidates = views.map((view) => {
     const members = view.lines.filter((line) => known.has(line.id));
-    const served = sum(members.map((line) => line.slots.size));
-    const kept = sum(
-      members.map((line) => known.get(line.id)?.slots.intersect(line.slots).size ?? 0),
+    const served = sumOf(members, (line) => line.slots.size);
+    const kept = sumOf(
+      members,
+      (line) => known.get(line.id)?.slots.intersect(line.slots).size ?? 0,
     );
     return { view, shared: members.length, shrunk: served === SLOT_COUNT, kept };
   });
@@ -37,8 +39,4 @@ export function chooseSuccessor(views: readonly View[], known: Members): View | 
 
 function sharedMembers(view: View, known: Members): number {
   return view.lines.filter((line) => known.has(line.id)).length;
-}
-
-function sum(values: readonly number[]): number {
-  return values.reduce((total, value) => total + value, 0);
 }

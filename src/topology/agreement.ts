@@ -67,7 +67,7 @@ function compare(
   subject: ClusterNode,
 ): Pick<Disagreement, 'about' | 'slots'> | undefined {
   if (!line.slots.equals(subject.slots)) {
-    const slots = line.slots.minus(subject.slots).plus(subject.slots.minus(line.slots));
+    const slots = line.slots.differences(subject.slots);
     return { about: 'slots', slots };
   }
   // A node that is down cannot correct what others remember of its role.

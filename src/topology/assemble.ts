@@ -1,6 +1,7 @@
+import { groupBy } from '../collections/groups.js';
 import type { Address } from './address.js';
 import type { NodeLine } from './cluster-nodes.js';
-import { SlotSet } from './slots.js';
+import { slotsOf } from './slots.js';
 import {
   topologyOf,
   type Absence,
@@ -42,7 +43,7 @@ export function assembleTopology(sightings: Sightings): Topology {
     return { ...nodeFrom({ ...report.view.myself, address }, heard), report };
   });
   // A first-hand claim outranks hearsay, which may date from before a failover.
-  const claimed = SlotSet.union(nodes.map((node) => node.slots));
+  const claimed = slotsOf(nodes);
   const absent = [...hearsay].map(([id, heard]) => {
     const line = heard.reduce((best, other) => (isBetterHearsay(other, best) ? other : best));
     const node = nodeFrom({ ...line, slots: line.slots.minus(claimed) }, heard);
@@ -71,13 +72,7 @@ function hearsayById(reports: readonly NodeReport[]): Map<string, NodeLine[]> {
   for (const { view } of reports) {
     for (const line of view.lines) if (line !== view.myself) distinct.add(line);
   }
-  const byId = new Map<string, NodeLine[]>();
-  for (const line of distinct) {
-    const heard = byId.get(line.id);
-    if (heard) heard.push(line);
-    else byId.set(line.id, [line]);
-  }
-  return byId;
+  return groupBy(distinct, ({ id }) => id);
 }
 
 // A node's idea of its own IP is empty until it meets a peer, and stale after its IP changes.

@@ -1,3 +1,4 @@
+import { sumOf } from '../collections/totals.js';
 import type { ServerInfo } from './server-info.js';
 import {
   isReachable,
@@ -16,7 +17,7 @@ export function freeMemory({ maxMemory, usedMemory, fields }: ServerInfo): numbe
 /** Bytes that a node spends on its keys, their tables included. */
 export function keyMemory({ usedMemory, keys, fields }: ServerInfo): number {
   const others = ['used_memory_startup', 'mem_replication_backlog', 'mem_clients_normal'];
-  const overhead = others.reduce((sum, name) => sum + (Number(fields.get(name)) || 0), 0);
+  const overhead = sumOf(others, (name) => Number(fields.get(name)) || 0);
   return keys === 0 ? 0 : Math.max(0, usedMemory - overhead);
 }
 

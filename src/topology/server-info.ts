@@ -1,3 +1,4 @@
+import { sum } from '../collections/totals.js';
 import { printable } from '../errors/wording.js';
 
 /** What rct uses of `INFO`. */
@@ -43,7 +44,7 @@ export function parseServerInfo(text: string): ServerInfo {
     maxMemory: number('maxmemory'),
     evictionPolicy: fields.get('maxmemory_policy') ?? 'noeviction',
     evictedKeys: number('evicted_keys'),
-    keys: [...keysByDatabase.values()].reduce((sum, keys) => sum + keys, 0),
+    keys: sum(keysByDatabase.values()),
     keysByDatabase,
     replicationOffset: number(primaryHost ? 'slave_repl_offset' : 'master_repl_offset'),
     linkUp: fields.get('master_link_status') === 'up',

@@ -1,3 +1,4 @@
+import { sumOf } from '../collections/totals.js';
 import { usageError } from '../errors/rct-error.js';
 import { quoteInput } from '../errors/wording.js';
 
@@ -13,7 +14,7 @@ export class SlotSet implements Iterable<number> {
   readonly size: number;
 
   private constructor(readonly ranges: readonly SlotRange[]) {
-    this.size = ranges.reduce((sum, [first, last]) => sum + last - first + 1, 0);
+    this.size = sumOf(ranges, ([first, last]) => last - first + 1);
   }
 
   static of(slots: Iterable<number>): SlotSet {
@@ -80,6 +81,21 @@ export class SlotSet implements Iterable<number> {
     return this.minus(this.minus(other));
   }
 
+  overlaps(other: SlotSet): boolean {
+    return !this.intersect(other).isEmpty;
+  }
+
+  /** The slots that are in one of the two sets and not in both. */
+  differences(other: SlotSet): SlotSet {
+    return this.minus(other).plus(other.minus(this));
+  }
+
+  /** The slots in order, `size` at a time. */
+  *chunks(size: number): Generator<SlotSet> {
+    for (let rest = new SlotSet(this.ranges); !rest.isEmpty; rest = rest.highest(rest.size - size))
+      yield rest.lowest(size);
+  }
+
   /** The `amount` lowest-numbered slots, or all if there are fewer. */
   lowest(amount: number): SlotSet {
     const taken: SlotRange[] = [];
@@ -132,4 +148,14 @@ export function parseSlotRange(text: string): SlotRange | undefined {
 
 function formatRange([first, last]: SlotRange): string {
   return first === last ? String(first) : `${first}-${last}`;
+}
+
+/** The slots of some nodes, moves or jobs, together. */
+export function slotsOf(parts: readonly { readonly slots: SlotSet }[]): SlotSet {
+  return SlotSet.union(parts.map(({ slots }) => slots));
+}
+
+/** Their number, in which a slot that two of them have counts twice. */
+export function slotTotal(parts: readonly { readonly slots: SlotSet }[]): number {
+  return sumOf(parts, ({ slots }) => slots.size);
 }

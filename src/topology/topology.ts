@@ -2,7 +2,7 @@ import { formatAddress, type Address } from './address.js';
 import type { Role, View } from './cluster-nodes.js';
 import type { MigrationJob } from './migration-job.js';
 import type { ServerInfo } from './server-info.js';
-import { SlotSet } from './slots.js';
+import { SlotSet, slotsOf } from './slots.js';
 
 /** What a node says about itself and the cluster. */
 export interface NodeReport {
@@ -131,7 +131,7 @@ export function shardOf(topology: Topology, node: ClusterNode): Shard | undefine
 }
 
 export function uncoveredSlots(topology: Topology): SlotSet {
-  return SlotSet.all.minus(SlotSet.union(primariesOf(topology).map((node) => node.slots)));
+  return SlotSet.all.minus(slotsOf(primariesOf(topology)));
 }
 
 /** The slots that a node has marked MIGRATING or IMPORTING. */

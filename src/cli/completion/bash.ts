@@ -1,4 +1,5 @@
-import type { CommandDescription } from '../describe.js';
+import { groupBy } from '../../collections/groups.js';
+import type { CommandDescription, FlagDescription } from '../describe.js';
 import { argumentCandidates, candidatesOf, commandChoices, type Candidates } from './words.js';
 
 /** It needs no bash-completion package, and runs on the bash 3 of macOS. */
@@ -39,17 +40,16 @@ complete -F _rct rct`;
 }
 
 function commandCase(command: CommandDescription): string[] {
-  const names = command.flags.map(({ name }) => `--${name}`);
-  const byOffer = new Map<string, string[]>();
-  for (const flag of command.flags.filter(({ value }) => value !== undefined)) {
-    const offer = offerOf(candidatesOf(flag));
-    byOffer.set(offer, [...(byOffer.get(offer) ?? []), `--${flag.name}`]);
-  }
+  const spell = ({ name }: FlagDescription): string => `--${name}`;
+  const takingValues = command.flags.filter(({ value }) => value !== undefined);
+  const byOffer = groupBy(takingValues, (flag) => offerOf(candidatesOf(flag)));
   return [
     `    '${command.name}')`,
-    `      flags='${[...names, '--help'].join(' ')}'`,
+    `      flags='${[...command.flags.map(spell), '--help'].join(' ')}'`,
     '      case $previous in',
-    ...[...byOffer].map(([offer, flags]) => `        ${flags.join(' | ')}) offer='${offer}' ;;`),
+    ...[...byOffer].map(
+      ([offer, flags]) => `        ${flags.map(spell).join(' | ')}) offer='${offer}' ;;`,
+    ),
     `        *) offer='${offerOf(argumentCandidates(command))}' ;;`,
     '      esac',
     '      ;;',

@@ -1,5 +1,5 @@
+import { groupBy } from '../../collections/groups.js';
 import type { Finding } from '../../diagnosis/finding.js';
-import { groupBy } from '../../diagnosis/grouping.js';
 import type { Outage } from '../../diagnosis/outages.js';
 import { count, listOf } from '../../errors/wording.js';
 import type { CheckResult } from '../../operations/check.js';

@@ -1,3 +1,4 @@
+import { addTo } from '../../collections/totals.js';
 import { SLOT_COUNT, SlotSet, type SlotRange } from '../../topology/slots.js';
 import type { ClusterSummary } from '../../topology/summary.js';
 import { colors, wrap } from '../output.js';
@@ -50,7 +51,7 @@ function slotsByCell(ranges: readonly SlotRange[]): Map<number, number> {
   const cells = new Map<number, number>();
   for (const slot of SlotSet.fromRanges(ranges)) {
     const cell = Math.floor(slot / SLOTS_A_CELL);
-    cells.set(cell, (cells.get(cell) ?? 0) + 1);
+    addTo(cells, cell, 1);
   }
   return cells;
 }

@@ -1,9 +1,10 @@
+import { sum, sumOf } from '../../collections/totals.js';
 import { count, formatBytes, formatNumber } from '../../errors/wording.js';
-import { slotTotal } from '../../planning/describe.js';
 import { placementOf, type PlacedNode } from '../../planning/placement/layout.js';
 import { movesOf, type Plan } from '../../planning/plan.js';
 import { simulate } from '../../planning/simulate.js';
 import { keyMemory } from '../../topology/memory.js';
+import { slotTotal } from '../../topology/slots.js';
 import type { Topology } from '../../topology/topology.js';
 import { colors, wrap } from '../output.js';
 import { renderTable } from './table.js';
@@ -31,9 +32,9 @@ function table(title: string, topology: Topology): string[] {
 
 function dataToMove(plan: Plan, before: Topology): string {
   const moves = movesOf(plan);
-  const total = (amounts: number[]): number => amounts.reduce((sum, amount) => sum + amount, 0);
-  const keys = total(moves.map(({ estimate }) => estimate?.keys ?? 0));
-  const bytes = total(moves.map(({ estimate }) => estimate?.bytes ?? 0));
+
+  const keys = sumOf(moves, ({ estimate }) => estimate?.keys ?? 0);
+  const bytes = sumOf(moves, ({ estimate }) => estimate?.bytes ?? 0);
   const emptied = new Set(plan.steps.flatMap((step) => (step.kind === 'reset' ? [step.node] : [])));
   const syncs = plan.steps
     .flatMap((step) => (step.kind === 'replicate' ? step.replicas : []))
@@ -45,7 +46,7 @@ function dataToMove(plan: Plan, before: Topology): string {
       ? [`${count(slotTotal(moves), 'slot')} with ${count(keys, 'key')}, ~${formatBytes(bytes)}`]
       : []),
     ...(syncs.length > 0
-      ? [`${count(syncs.length, 'full sync')}, ~${formatBytes(total(syncs))}`]
+      ? [`${count(syncs.length, 'full sync')}, ~${formatBytes(sum(syncs))}`]
       : []),
   ];
   return parts.join('; ') || 'none';

@@ -1,10 +1,11 @@
+import { sumOf } from '../../collections/totals.js';
 import { count } from '../../errors/wording.js';
 import type { ShardSummary } from '../../topology/summary.js';
 
 /** As in `3 shards, 6 nodes, 1,000 keys`. */
 export function describeSize(shards: readonly ShardSummary[]): string {
-  const nodes = shards.reduce((sum, { replicas }) => sum + 1 + replicas.length, 0);
-  const keys = shards.reduce((sum, { primary }) => sum + (primary.keys ?? 0), 0);
+  const nodes = sumOf(shards, ({ replicas }) => 1 + replicas.length);
+  const keys = sumOf(shards, ({ primary }) => primary.keys ?? 0);
   const isPartial = shards.some(({ primary, slotCount }) => !primary.reachable && slotCount > 0);
   return `${count(shards.length, 'shard')}, ${count(nodes, 'node')}, ${isPartial ? 'at least ' : ''}${count(keys, 'key')}`;
 }

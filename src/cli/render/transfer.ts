@@ -1,3 +1,4 @@
+import { sumOf } from '../../collections/totals.js';
 import {
   count,
   formatBytes,
@@ -35,7 +36,7 @@ export function renderTransferPlan(plan: TransferPlan): string {
 export function renderTransfer(result: TransferResult): string {
   const { status, plan, counts, libraries, problems, durationMs } = result;
   if (status === 'planned') return 'This was a dry run. Nothing was changed.';
-  const left = plan.otherDatabases.reduce((sum, { keys }) => sum + keys, 0);
+  const left = sumOf(plan.otherDatabases, ({ keys }) => keys);
   const rows: [number, string][] = [
     [counts.identical, 'already there, and the same'],
     [counts.skipped, "skipped: the cluster's own value stays"],

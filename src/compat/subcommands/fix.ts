@@ -5,7 +5,7 @@ import { refusal } from '../../errors/rct-error.js';
 import { examine } from '../../operations/check.js';
 import { fix as repair } from '../../operations/fix.js';
 import type { Plan } from '../../planning/plan.js';
-import { SlotSet } from '../../topology/slots.js';
+import { SlotSet, slotsOf } from '../../topology/slots.js';
 import { runChange } from '../change.js';
 import { connected, soleAddress, type Invocation } from '../invocation.js';
 import { printCheck, printFurtherErrors, printInfo } from '../report.js';
@@ -49,9 +49,7 @@ async function approve(
   const assigned = plan.steps.flatMap((step) =>
     step.kind === 'repair' && step.repair.kind === 'own-slots' ? step.repair.slots : [],
   );
-  const uncovered = SlotSet.union(assigned).minus(
-    SlotSet.union(roster.nodes.map(({ slots }) => slots)),
-  );
+  const uncovered = SlotSet.union(assigned).minus(slotsOf(roster.nodes));
   if (uncovered.isEmpty) return true;
   print('>>> Fixing slots coverage...');
   return answers.confirm(

@@ -1,7 +1,7 @@
 import { print } from '../../cli/output.js';
 import { refusal } from '../../errors/rct-error.js';
 import { moveSlotsChange } from '../../operations/reshard.js';
-import { SLOT_COUNT } from '../../topology/slots.js';
+import { SLOT_COUNT, slotTotal } from '../../topology/slots.js';
 import type { Answers } from '../answers.js';
 import { runChange, wasCarriedOut } from '../change.js';
 import { chooseReshard } from '../choices.js';
@@ -24,7 +24,7 @@ export function reshard(invocation: Invocation): Promise<boolean> {
 
     const change = moveSlotsChange('reshard', (topology) => {
       const moves = chooseReshard(sourcesOf(new Roster(topology), from, to), to, amount);
-      const moved = moves.reduce((sum, { slots }) => sum + slots.size, 0);
+      const moved = slotTotal(moves);
       print(`\nReady to move ${amount} slots.`);
       if (moved < amount) {
         print(

@@ -1,4 +1,4 @@
-import { SlotSet } from '../../topology/slots.js';
+import { SlotSet, slotsOf } from '../../topology/slots.js';
 import { reachableNodes, uncoveredSlots, type Topology } from '../../topology/topology.js';
 import type { Evidence } from '../evidence.js';
 import { finding, type Finding } from '../finding.js';
@@ -19,7 +19,7 @@ export function clusterDown({ topology }: Evidence): Finding[] {
       effect: `Clients ${everywhere ? '' : 'there '}get CLUSTERDOWN errors.`,
       remedy: remedyFor(topology),
       nodes: down,
-      slots: everywhere ? SlotSet.all : SlotSet.union(down.map((node) => node.slots)),
+      slots: everywhere ? SlotSet.all : slotsOf(down),
     }),
   ];
 }

@@ -1,3 +1,4 @@
+import { groupBy } from '../../collections/groups.js';
 import {
   nameOf,
   reachableNodes,
@@ -7,7 +8,6 @@ import {
 } from '../../topology/topology.js';
 import type { Evidence } from '../evidence.js';
 import { finding, type Finding } from '../finding.js';
-import { groupBy } from '../grouping.js';
 import { subject, suggest } from '../phrases.js';
 
 export function ghostNode({ topology }: Evidence): Finding[] {

@@ -9,7 +9,7 @@ export function multipleOwners(evidence: Evidence): Finding[] {
   const { topology, keyCounts } = evidence;
   const slots = contestedSlots(topology);
   if (slots.isEmpty) return [];
-  const nodes = primariesOf(topology).filter((node) => !node.slots.intersect(slots).isEmpty);
+  const nodes = primariesOf(topology).filter((node) => node.slots.overlaps(slots));
   const claims = nodes.map((node) => {
     const keys = count(keysIn(evidence, node, node.slots.intersect(slots)), 'key');
     return keyCounts?.has(node.id) ? `${nameOf(node)} (${keys} there)` : nameOf(node);

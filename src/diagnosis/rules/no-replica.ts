@@ -2,7 +2,7 @@ import { shellWord } from '../../errors/wording.js';
 import { entryAddress, isReachable, nameOf } from '../../topology/topology.js';
 import type { Evidence } from '../evidence.js';
 import { finding, type Finding } from '../finding.js';
-import { slotsOf } from '../outages.js';
+import { slotsOfShards } from '../outages.js';
 import { slotsPhrase, subject } from '../phrases.js';
 
 export function noReplica({ topology }: Evidence): Finding[] {
@@ -12,7 +12,7 @@ export function noReplica({ topology }: Evidence): Finding[] {
   );
   const nodes = shards.map(({ primary }) => primary);
   if (!nodes[0]) return [];
-  const slots = slotsOf(shards);
+  const slots = slotsOfShards(shards);
   const [address, first] = [shellWord(entryAddress(topology)), shellWord(nameOf(nodes[0]))];
   return [
     finding('no-replica', {

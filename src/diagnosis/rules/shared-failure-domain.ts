@@ -1,9 +1,9 @@
+import { groupBy } from '../../collections/groups.js';
 import { count } from '../../errors/wording.js';
 import { failureDomain, isReachable, reachableNodes } from '../../topology/topology.js';
 import type { Evidence } from '../evidence.js';
 import { finding, type Finding } from '../finding.js';
-import { groupBy } from '../grouping.js';
-import { slotsOf } from '../outages.js';
+import { slotsOfShards } from '../outages.js';
 import { namesOf, slotsPhrase, spreadRemedy } from '../phrases.js';
 
 export function sharedFailureDomain({ topology }: Evidence): Finding[] {
@@ -16,7 +16,7 @@ export function sharedFailureDomain({ topology }: Evidence): Finding[] {
   return [...groupBy(confined, ({ primary }) => failureDomain(primary))].map(([name, shards]) => {
     const kind = shards[0].primary.zone === undefined ? 'host' : 'zone';
     const primaries = shards.map(({ primary }) => primary);
-    const slots = slotsOf(shards);
+    const slots = slotsOfShards(shards);
     return finding('shared-failure-domain', {
       problem: `The ${kind} ${name} holds every live member of ${count(shards.length, 'shard')} (${namesOf(primaries)}).`,
       effect: `Losing it would leave no copy of ${slotsPhrase(slots)}.`,

@@ -1,5 +1,5 @@
 import { count, formatNumber } from '../../errors/wording.js';
-import { SlotSet } from '../../topology/slots.js';
+import { slotsOf, slotTotal } from '../../topology/slots.js';
 import { isReachable, nameOf, primariesOf } from '../../topology/topology.js';
 import type { Evidence } from '../evidence.js';
 import { finding, type Finding } from '../finding.js';
@@ -12,7 +12,7 @@ export function slotImbalance({ topology }: Evidence): Finding[] {
     .filter((node) => isReachable(node) || !node.slots.isEmpty)
     .sort((a, b) => a.slots.size - b.slots.size);
   const [least, most] = [primaries[0], primaries.at(-1)];
-  const even = primaries.reduce((sum, node) => sum + node.slots.size, 0) / primaries.length;
+  const even = slotTotal(primaries) / primaries.length;
   const nodes = primaries.filter(
     ({ slots }) => Math.abs(slots.size - even) > Math.max(1, even * TOLERATED_SHARE),
   );
@@ -23,7 +23,7 @@ export function slotImbalance({ topology }: Evidence): Finding[] {
       effect: 'The larger shards fill up and slow down first.',
       remedy: `Unless that is meant: ${suggest(topology, 'rebalance')}`,
       nodes,
-      slots: SlotSet.union(nodes.map((node) => node.slots)),
+      slots: slotsOf(nodes),
     }),
   ];
 }

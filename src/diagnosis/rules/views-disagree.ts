@@ -1,9 +1,9 @@
+import { groupBy } from '../../collections/groups.js';
 import { listOf } from '../../errors/wording.js';
 import { describeDisagreement, disagreements } from '../../topology/agreement.js';
 import { SlotSet } from '../../topology/slots.js';
 import type { Evidence } from '../evidence.js';
 import { finding, type Finding } from '../finding.js';
-import { groupBy } from '../grouping.js';
 import { suggest } from '../phrases.js';
 import { isGhost } from './ghost-node.js';
 

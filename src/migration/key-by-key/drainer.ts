@@ -1,3 +1,4 @@
+import { sum, sumOf } from '../../collections/totals.js';
 import type { NodeConnection } from '../../connection/node-connection.js';
 import { asBytes, asList } from '../../connection/replies.js';
 import { pause } from '../../connection/wait.js';
@@ -126,10 +127,9 @@ export class Drainer {
   }
 
   private async fire(source: NodeConnection, database: number, burst: Load[]): Promise<number> {
-    const sum = (values: number[]): number => values.reduce((a, b) => a + b, 0);
-    await this.context.rate.take(sum(burst.map(({ keys }) => keys.length)));
+    await this.context.rate.take(sumOf(burst, ({ keys }) => keys.length));
     await Promise.all([
-      this.watch.keepPace(sum(burst.map(({ bytes }) => bytes))),
+      this.watch.keepPace(sumOf(burst, ({ bytes }) => bytes)),
       this.yieldToClients(source),
     ]);
     const started = performance.now();
@@ -139,7 +139,10 @@ export class Drainer {
       return moved;
     });
     const sent = sum(await allEnded(carried));
-    this.pacer.recordBurst(sum(burst.map(({ cost }) => cost)), performance.now() - started);
+    this.pacer.recordBurst(
+      sumOf(burst, ({ cost }) => cost),
+      performance.now() - started,
+    );
     return sent;
   }
 

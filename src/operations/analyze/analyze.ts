@@ -1,4 +1,5 @@
 import pMap from 'p-map';
+import { sumOf } from '../../collections/totals.js';
 import { absenceError } from '../../connection/report.js';
 import type { HashingPolicy } from '../../formats/hashing-policy.js';
 import { readSlotLoad } from '../../keyspace/slot-load.js';
@@ -34,10 +35,7 @@ export async function analyzeCluster(session: Session, options: AnalyzeOptions):
   const { top, sampleSize, policy } = options;
   const primaries = primariesToRead(await session.cluster.observe());
   session.emit({ type: 'task', title: 'Measuring keys' });
-  const total = primaries.reduce(
-    (sum, node) => sum + Math.min(node.report.info.keys, sampleSize),
-    0,
-  );
+  const total = sumOf(primaries, (node) => Math.min(node.report.info.keys, sampleSize));
   let done = 0;
   const onMeasured = (): void => {
     if (++done % 1000 === 0)

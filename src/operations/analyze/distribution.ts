@@ -1,6 +1,8 @@
+import { highest } from '../../collections/ranking.js';
+import { sum, sumOf } from '../../collections/totals.js';
 import type { LoadSources, SlotLoad } from '../../keyspace/slot-load.js';
 import { SLOT_COUNT, type SlotRange } from '../../topology/slots.js';
-import { highest, type LargeKey, type TagLoad } from './leaders.js';
+import type { LargeKey, TagLoad } from './leaders.js';
 
 export const LARGE_SHARD_BYTES = 25 * 1024 ** 3;
 const SLOTS_A_BAR = 1024;
@@ -61,9 +63,9 @@ export function distributionOf(readings: readonly ShardReading[], top: number): 
     sampledKeys: load.sampledKeys,
     sources: load.sources,
   }));
-  const slots = readings.flatMap(slotsOf);
+  const slots = readings.flatMap(busySlotsOf);
   const total = totalOf(shards);
-  const cpu = sum(slots.map((slot) => slot.cpuMicroseconds ?? 0));
+  const cpu = sumOf(slots, (slot) => slot.cpuMicroseconds ?? 0);
   const withShares = slots.map((slot) => ({
     ...slot,
     share: Math.max(
@@ -77,7 +79,7 @@ export function distributionOf(readings: readonly ShardReading[], top: number): 
   return {
     source: allStats ? 'slot-stats' : 'sampling',
     ...total,
-    sampledKeys: sum(shards.map((shard) => shard.sampledKeys)),
+    sampledKeys: sumOf(shards, (shard) => shard.sampledKeys),
     shards,
     histogram: Array.from({ length: SLOT_COUNT / SLOTS_A_BAR }, (_, bar) => ({
       slots: [bar * SLOTS_A_BAR, (bar + 1) * SLOTS_A_BAR - 1],
@@ -97,7 +99,7 @@ export function distributionOf(readings: readonly ShardReading[], top: number): 
   };
 }
 
-function slotsOf({ primary, load }: ShardReading): Omit<HotSlot, 'share'>[] {
+function busySlotsOf({ primary, load }: ShardReading): Omit<HotSlot, 'share'>[] {
   const busy = new Set([...load.keys.keys(), ...load.memory.keys(), ...load.cpu.keys()]);
   return Array.from(busy, (slot) => ({
     slot,
@@ -110,11 +112,7 @@ function slotsOf({ primary, load }: ShardReading): Omit<HotSlot, 'share'>[] {
 
 function totalOf(parts: readonly Amount[]): Amount {
   return {
-    keys: sum(parts.map(({ keys }) => keys)),
-    memoryBytes: sum(parts.map(({ memoryBytes }) => memoryBytes)),
+    keys: sumOf(parts, ({ keys }) => keys),
+    memoryBytes: sumOf(parts, ({ memoryBytes }) => memoryBytes),
   };
-}
-
-function sum(values: Iterable<number>): number {
-  return [...values].reduce((total, value) => total + value, 0);
 }

@@ -1,3 +1,4 @@
+import { highest } from '../../collections/ranking.js';
 import type { SampledKey } from '../../keyspace/sample-keys.js';
 import { hashTag } from '../../topology/key-slot.js';
 
@@ -46,8 +47,4 @@ export class Leaders {
       memoryBytes: Math.round(total.bytes),
     }));
   }
-}
-
-export function highest<T>(items: readonly T[], top: number, measure: (item: T) => number): T[] {
-  return items.toSorted((a, b) => measure(b) - measure(a)).slice(0, top);
 }

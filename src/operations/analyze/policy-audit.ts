@@ -1,3 +1,4 @@
+import { sumOf } from '../../collections/totals.js';
 import { throwIfStopped } from '../../connection/wait.js';
 import type { HashingPolicy } from '../../formats/hashing-policy.js';
 import { scanKeys } from '../../keyspace/scan.js';
@@ -28,7 +29,7 @@ async function eachKey(
   primaries: readonly ReachableNode[],
   visit: (key: Buffer, database: number) => void,
 ): Promise<void> {
-  const total = primaries.reduce((sum, node) => sum + node.report.info.keys, 0);
+  const total = sumOf(primaries, (node) => node.report.info.keys);
   let done = 0;
   for (const node of primaries) {
     for (const database of node.report.info.keysByDatabase.keys()) {

@@ -1,6 +1,7 @@
+import { highest } from '../../collections/ranking.js';
+import { addTo, sumOf } from '../../collections/totals.js';
 import type { HashingPolicy } from '../../formats/hashing-policy.js';
 import { keySlot } from '../../topology/key-slot.js';
-import { highest } from './leaders.js';
 
 const MAX_GROUPS = 250_000;
 const EXAMPLES = 3;
@@ -70,7 +71,7 @@ export class PolicyGroups {
       if (this.unmatchedKeys++ < EXAMPLES) this.unmatched.push(Buffer.from(key));
       return;
     }
-    this.keysByRule.set(match.rule, (this.keysByRule.get(match.rule) ?? 0) + 1);
+    addTo(this.keysByRule, match.rule, 1);
     const slot = keySlot(key);
     if (slot === match.slot) return;
     this.strays++;
@@ -102,7 +103,7 @@ export class PolicyGroups {
       unmatchedKeys: this.unmatchedKeys,
       unmatchedExamples: this.unmatched,
       splitGroupCount: split.length,
-      splitKeys: split.reduce((sum, [, { keys }]) => sum + keys, 0),
+      splitKeys: sumOf(split, ([, { keys }]) => keys),
       splitGroups: highest(split, top, ([, { keys }]) => keys).map(([name, group]) => ({
         tag: Buffer.from(name.slice(name.indexOf(' ') + 1), 'latin1'),
         database: parseInt(name),

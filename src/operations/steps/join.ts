@@ -1,9 +1,10 @@
+import { groupBy } from '../../collections/groups.js';
 import { meetCommand } from '../../connection/gossip.js';
 import { keepReplyError } from '../../connection/node-connection.js';
 import { PROBES, requirePermissions } from '../../connection/permissions.js';
 import { Pending, waitFor } from '../../connection/wait.js';
-import { formatAddress, sameAddress } from '../../topology/address.js';
 import type { JoinStep } from '../../planning/plan.js';
+import { formatAddress, sameAddress } from '../../topology/address.js';
 import {
   nameOf,
   reachableNodes,
@@ -105,13 +106,11 @@ function strangersIn(topology: Topology, joining: ReadonlySet<string>): Pair[] {
 
 /** Blames the node that the most others cannot reach. */
 function explain(strangers: readonly Pair[]): Pending {
-  const missedBy = new Map<ReachableNode, ReachableNode[]>();
-  for (const [viewer, subject] of strangers) {
-    missedBy.set(subject, [...(missedBy.get(subject) ?? []), viewer]);
-  }
-  const [subject, viewers] = [...missedBy].reduce((a, b) => (b[1].length > a[1].length ? b : a));
+  const [subject, pairs] = [...groupBy(strangers, ([, missed]) => missed)].reduce((a, b) =>
+    b[1].length > a[1].length ? b : a,
+  );
   const bus = formatAddress({ host: subject.address.host, port: subject.busPort });
-  const who = viewers.length === 1 && viewers[0] ? nameOf(viewers[0]) : `${viewers.length} nodes`;
+  const who = pairs.length === 1 ? nameOf(pairs[0][0]) : `${pairs.length} nodes`;
   return new Pending(`${who} cannot reach ${nameOf(subject)} at its cluster bus port, ${bus}`, {
     progress: { met: -strangers.length },
     remedy: `Open ${bus} to the other nodes, or correct that node's cluster-announce settings, and run the same command again.`,

@@ -2,7 +2,7 @@ import { refusal, type RctError } from '../../errors/rct-error.js';
 import { shellWord } from '../../errors/wording.js';
 import { describeDisagreement, disagreements, staleImports } from '../../topology/agreement.js';
 import type { Move } from '../../topology/move.js';
-import { SlotSet } from '../../topology/slots.js';
+import { slotsOf } from '../../topology/slots.js';
 import {
   activeJobs,
   entryAddress,
@@ -20,7 +20,7 @@ import { requireReachable, type PreflightContext } from './step.js';
 export function requireHealthFor(moves: readonly Move[], context: PreflightContext): void {
   const { observed, topology, warn } = context;
   const ids = new Set(moves.flatMap(({ from, to }) => [from, to]));
-  const moving = SlotSet.union(moves.map(({ slots }) => slots));
+  const moving = slotsOf(moves);
   const refuse = (code: string, message: string, command = 'fix'): RctError =>
     refusal(code, message, `Mend that first: rct ${command} ${shellWord(entryAddress(observed))}`);
   // Steps before this one may mend the cluster, and settle before this one runs.
@@ -47,7 +47,7 @@ export function requireHealthFor(moves: readonly Move[], context: PreflightConte
     const job = activeJobs(observed).find(
       ({ from, to, slots }) =>
         (ids.has(from) || ids.has(to)) &&
-        !moves.some((move) => move.to === to && !move.slots.intersect(slots).isEmpty),
+        !moves.some((move) => move.to === to && move.slots.overlaps(slots)),
     );
     if (job) {
       const ends = `from ${nameOfId(observed, job.from)} to ${nameOfId(observed, job.to)}`;
@@ -57,7 +57,7 @@ export function requireHealthFor(moves: readonly Move[], context: PreflightConte
       ({ viewer, subject, slots }) =>
         !viewer.failed &&
         !slots.minus(openSlotsOf(viewer)).isEmpty &&
-        (ids.has(subject.id) || !slots.intersect(moving).isEmpty),
+        (ids.has(subject.id) || slots.overlaps(moving)),
     );
     if (differing) throw refuse('views-disagree', `${describeDisagreement(differing)}.`);
   }

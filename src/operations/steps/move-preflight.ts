@@ -1,3 +1,4 @@
+import { addTo } from '../../collections/totals.js';
 import { refusal } from '../../errors/rct-error.js';
 import { count, shellWord } from '../../errors/wording.js';
 import { chooseEngine } from '../../migration/choose-engine.js';
@@ -8,10 +9,9 @@ import { findLeftovers, slotsAtRisk } from '../../migration/leftovers.js';
 import { requireRoom } from '../../migration/room.js';
 import { allEnded } from '../../migration/setback.js';
 import { SlotSurvey, type Depth, type SizedKey } from '../../migration/slot-survey.js';
-import { slotTotal } from '../../planning/describe.js';
 import { keyMemory, tightestMember, withMargin } from '../../topology/memory.js';
 import type { Move } from '../../topology/move.js';
-import { SlotSet } from '../../topology/slots.js';
+import { SlotSet, slotsOf, slotTotal } from '../../topology/slots.js';
 import {
   activeJobs,
   entryAddress,
@@ -33,7 +33,7 @@ export async function preflightMoves(
   requireHealthFor(moves, context);
   // After an earlier step, which may return such keys, the mover looks for itself.
   if (context.topology === context.observed) {
-    const leaving = SlotSet.union(moves.map(({ slots }) => slots));
+    const leaving = slotsOf(moves);
     for (const id of new Set(moves.map(({ from }) => from))) {
       await requireNoStrandedKeys(
         id,
@@ -51,7 +51,7 @@ export async function preflightMoves(
 
   const incoming = new Map<string, number>();
   for (const { to, estimate } of checked) {
-    incoming.set(to, (incoming.get(to) ?? 0) + (estimate?.bytes ?? 0));
+    addTo(incoming, to, estimate?.bytes ?? 0);
   }
   requireRoom(context.topology, incoming);
   return checked;

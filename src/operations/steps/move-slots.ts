@@ -2,8 +2,8 @@ import type { Tally } from '../../migration/context.js';
 import { RateLimit } from '../../migration/rate-limit.js';
 import { RescueFile } from '../../migration/rescue-file.js';
 import { runMoves } from '../../migration/run-moves.js';
-import { slotTotal } from '../../planning/describe.js';
 import type { MoveSlotsStep } from '../../planning/plan.js';
+import { slotTotal } from '../../topology/slots.js';
 import { preflightMoves } from './move-preflight.js';
 import type { StepContext, StepRunner } from './step.js';
 

@@ -38,7 +38,7 @@ export function ownSlots({ node: id, slots }: OwnSlots, context: StepContext): P
   return repeatUntilDone('every view to be corrected', context, async (topology) => {
     const owner = reachableNow(topology, id);
     const others = reachableNodes(topology).filter((node) => node !== owner);
-    const rival = others.find((node) => !node.slots.intersect(slots).isEmpty);
+    const rival = others.find((node) => node.slots.overlaps(slots));
     if (rival || owner.role !== 'primary') throw changedMeanwhile(rival ?? owner, slots);
 
     await allEnded(others.map((viewer) => correctView(cluster, topology, viewer, owner, slots)));
@@ -49,7 +49,7 @@ export function ownSlots({ node: id, slots }: OwnSlots, context: StepContext): P
       return new Pending(`${nameOf(owner)} has only just taken ${missing.brief()}`);
     }
     const wrong = disagreements(topology).filter(
-      (found) => found.subject === owner && !found.slots.intersect(slots).isEmpty,
+      (found) => found.subject === owner && found.slots.overlaps(slots),
     );
     nudger.nudge(wrong);
     const progress = { agreed: -wrong.length };

@@ -104,7 +104,7 @@ function meet({ nodes }: Meet, context: StepContext): Promise<void> {
 function cancelJobs({ node: id, slots }: CancelJobs, context: StepContext): Promise<void> {
   return repeatUntilDone('the atomic migration to end', context, async (topology) => {
     const node = reachableNow(topology, id);
-    const job = node.report.jobs?.find((each) => !each.slots.intersect(slots).isEmpty);
+    const job = node.report.jobs?.find((each) => each.slots.overlaps(slots));
     if (!job) return true;
     // The end that cancels may be the one that is away. The other then gives up by itself.
     const { at, command } = cancellation(job, node.report.info.flavor);

@@ -1,3 +1,4 @@
+import { sumOf } from '../../collections/totals.js';
 import { countKeysBySlot } from '../../connection/key-counts.js';
 import { PROBES, requirePermissions } from '../../connection/permissions.js';
 import { Pending } from '../../connection/wait.js';
@@ -32,7 +33,7 @@ export async function preflightReturn(
   const keyBytes = keyMemory(source.report.info) / Math.max(1, source.report.info.keys);
   for (const target of ownersOf(topology, source, slots)) {
     await requireKeyByKey(cluster, { topology, source, target });
-    const keys = [...target.slots].reduce((sum, slot) => sum + (counts.get(slot) ?? 0), 0);
+    const keys = sumOf(target.slots, (slot) => counts.get(slot) ?? 0);
     requireRoom(topology, new Map([[target.id, keys * keyBytes]]));
   }
 }
@@ -62,13 +63,12 @@ export async function returnKeys(
     if (held.isEmpty) return true;
     let done = 0;
     for (const target of ownersOf(topology, source, held)) {
-      for (let rest = held.intersect(target.slots); !rest.isEmpty;) {
+      for (const window of held.intersect(target.slots).chunks(WINDOW_SLOTS)) {
         await context.lock.confirm();
-        const window = rest.lowest(WINDOW_SLOTS);
+
         sent += await sendHome(cluster, { topology, source, target }, window, options);
         done += window.size;
         context.emit({ type: 'progress', done, total: held.size, unit: 'slot', keys: sent });
-        rest = rest.minus(window);
       }
     }
     return new Pending(`${nameOf(source)} holds keys in ${held.brief()}`, { progress: { sent } });
@@ -78,6 +78,6 @@ export async function returnKeys(
 
 function ownersOf(topology: Topology, holder: ReachableNode, slots: SlotSet): ReachableNode[] {
   return reachableNodes(topology).filter(
-    (node) => node.id !== holder.id && !node.slots.intersect(slots).isEmpty,
+    (node) => node.id !== holder.id && node.slots.overlaps(slots),
   );
 }

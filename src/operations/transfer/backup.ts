@@ -1,5 +1,6 @@
 import { setMaxListeners } from 'node:events';
 import { resolve } from 'node:path';
+import { sumOf } from '../../collections/totals.js';
 import { awaitCatchUp, readInfo } from '../../connection/catch-up.js';
 import { streamRdb } from '../../connection/rdb-stream.js';
 import { throwIfStopped } from '../../connection/wait.js';
@@ -65,8 +66,7 @@ export async function backup(session: Session, request: BackupRequest): Promise<
       .catch(throwAsUnfinished);
     await writer.commit(manifestOf(shards, createdAt), formatNodesJson(before));
     if (earlier) session.emit({ type: 'note', message: describeReplaced(earlier, shards) });
-    const total = (field: 'keys' | 'bytes'): number =>
-      shards.reduce((sum, shard) => sum + shard[field], 0);
+    const total = (field: 'keys' | 'bytes'): number => sumOf(shards, (shard) => shard[field]);
     const durationMs = Math.round(performance.now() - started);
     return { folder, keys: total('keys'), bytes: total('bytes'), durationMs, shards };
   } finally {

@@ -1,4 +1,5 @@
 import { randomUUID } from 'node:crypto';
+import { sumOf } from '../../collections/totals.js';
 import { readInfo } from '../../connection/catch-up.js';
 import { Cluster } from '../../connection/cluster.js';
 import { authenticationError, NodeConnection } from '../../connection/node-connection.js';
@@ -125,7 +126,7 @@ async function clusterSource(
     const primaries = primariesOf(before).filter(isReachable);
     return {
       name: `the cluster of ${name}`,
-      bytes: primaries.reduce((sum, { report }) => sum + keyMemory(report.info), 0),
+      bytes: sumOf(primaries, ({ report }) => keyMemory(report.info)),
       parts: primaries.map((node) => ({
         name: nameOf(node),
         slots: node.slots,

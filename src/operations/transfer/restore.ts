@@ -1,4 +1,5 @@
 import { resolve } from 'node:path';
+import { sum, sumOf } from '../../collections/totals.js';
 import { readInfo } from '../../connection/catch-up.js';
 import { NodeConnection } from '../../connection/node-connection.js';
 import { throwIfStopped } from '../../connection/wait.js';
@@ -48,7 +49,7 @@ async function openSource({ folder, server }: RestoreRequest, session: Session):
     name: `the backup in ${folder}${createdAt === undefined ? '' : ` (${createdAt})`}`,
     parts: files.map((file) => partOf(file, program, session, (keys) => expired.set(file, keys))),
     warnings() {
-      const keys = [...expired.values()].reduce((sum, each) => sum + each, 0);
+      const keys = sum(expired.values());
       const late = `Not restored, having expired since the backup: ${count(keys, 'key')}.`;
       return keys > 0 ? [...warnings, late] : warnings;
     },
@@ -57,7 +58,7 @@ async function openSource({ folder, server }: RestoreRequest, session: Session):
 
 async function verifyChecksums(files: readonly BackupFile[], session: Session): Promise<void> {
   session.emit({ type: 'task', title: `Verify the checksums of ${count(files.length, 'file')}` });
-  let left = files.reduce((sum, { stats }) => sum + stats.size, 0);
+  let left = sumOf(files, ({ stats }) => stats.size);
   for (const file of files) {
     await verifyChecksum(file, (bytes) => {
       throwIfStopped(session.signal);

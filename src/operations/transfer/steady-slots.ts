@@ -1,6 +1,6 @@
 import { failure, refusal } from '../../errors/rct-error.js';
 import { shellWord } from '../../errors/wording.js';
-import { SlotSet } from '../../topology/slots.js';
+import { SlotSet, slotTotal } from '../../topology/slots.js';
 import {
   activeJobs,
   entryAddress,
@@ -37,7 +37,7 @@ export function requireSteadySlots(topology: Topology, which = 'the cluster'): v
     const message = `No shard of ${which} has slots ${uncovered.brief()}.`;
     throw refusal('uncovered-slots', message, check);
   }
-  if (primaries.reduce((sum, { slots }) => sum + slots.size, 0) > SlotSet.all.size) {
+  if (slotTotal(primaries) > SlotSet.all.size) {
     throw refusal('multiple-owners', `Two primaries of ${which} claim the same slots.`, check);
   }
 }
@@ -66,7 +66,7 @@ function describeChange(was: ClusterNode, before: Topology, after: Topology): st
   const heirs = (shardOf(before, was)?.replicas ?? []).map(({ id }) => after.byId.get(id));
   const now = [node, ...heirs].find((member) => member?.slots.isEmpty === false);
   const slots = now?.slots ?? SlotSet.none;
-  const changed = slots.minus(was.slots).plus(was.slots.minus(slots));
+  const changed = slots.differences(was.slots);
   if (!changed.isEmpty) return `slots ${changed.brief()} have another owner`;
   // A slot that left and came back shows only in the epoch, which also rises to settle a tie.
   const wasTied = primariesOf(before).some(

@@ -1,3 +1,4 @@
+import { addTo } from '../../collections/totals.js';
 import { readInfo } from '../../connection/catch-up.js';
 import { readLibraries } from '../../connection/functions.js';
 import type { NodeConnection } from '../../connection/node-connection.js';
@@ -12,7 +13,7 @@ import { keySlot } from '../../topology/key-slot.js';
 import { keyMemory, tightestMember, withMargin } from '../../topology/memory.js';
 import type { ServerInfo } from '../../topology/server-info.js';
 import type { Session } from '../session.js';
-import { CONFLICT_REMEDY, describeConflicts, compareKeys, type Pairing } from './conflicts.js';
+import { compareKeys, CONFLICT_REMEDY, describeConflicts, type Pairing } from './conflicts.js';
 import type { Connect, Source, SourcePart, Transfer } from './job.js';
 import type { Target } from './target.js';
 
@@ -73,7 +74,7 @@ export class Survey {
     for (const [from, keys] of info.keysByDatabase) {
       const database = destinationOf(from, job, target);
       if (database === undefined) {
-        this.otherDatabases.set(from, (this.otherDatabases.get(from) ?? 0) + keys);
+        addTo(this.otherDatabases, from, keys);
         continue;
       }
       const dumper = new KeyDumper(connect(from));
@@ -112,7 +113,7 @@ export class Survey {
         if (taken === 0) bytes += size + TABLE_BYTES_A_KEY;
         else if (this.job.onConflict === 'replace') bytes += Math.max(0, size - taken);
       }
-      this.incoming.set(owner.id, (this.incoming.get(owner.id) ?? 0) + bytes);
+      addTo(this.incoming, owner.id, bytes);
     });
     await Promise.all(weighing);
     this.keys += sized.length;

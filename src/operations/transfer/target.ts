@@ -1,3 +1,4 @@
+import { groupBy } from '../../collections/groups.js';
 import { awaitCatchUp, readInfo } from '../../connection/catch-up.js';
 import { requirePermissions } from '../../connection/permissions.js';
 import { failure, refusal, required } from '../../errors/rct-error.js';
@@ -81,12 +82,7 @@ export class Target {
   }
 
   byOwner<T extends { readonly key: Buffer }>(items: readonly T[]): Map<ReachableNode, T[]> {
-    const groups = new Map<ReachableNode, T[]>();
-    for (const item of items) {
-      const owner = this.ownerOf(item.key);
-      if (!groups.get(owner)?.push(item)) groups.set(owner, [item]);
-    }
-    return groups;
+    return groupBy(items, ({ key }) => this.ownerOf(key));
   }
 
   client(database: number): Promise<ClusterClient> {

@@ -1,3 +1,4 @@
+import { sum } from '../../collections/totals.js';
 import type { NodeConnection } from '../../connection/node-connection.js';
 import { asList, asText } from '../../connection/replies.js';
 import { parseServerInfo, type ServerInfo } from '../../topology/server-info.js';
@@ -81,7 +82,7 @@ export function addActivity(a: Activity, b: Activity): Activity {
 /** How many of the keys that are missing from some slots no such activity can explain. */
 export function unexplained(missingBySlot: Iterable<number>, activity: Activity): number {
   const rest = [...missingBySlot].sort((a, b) => b - a).slice(activity.slotRemovals);
-  const missing = rest.reduce((sum, keys) => sum + keys, 0);
+  const missing = sum(rest);
   return Math.max(0, missing - activity.keyRemovals - activity.expired);
 }
 

@@ -1,3 +1,4 @@
+import { sum } from '../../collections/totals.js';
 import type { FingerprintLine } from '../../formats/fingerprint.js';
 import { addDigests } from '../../keyspace/hasher.js';
 import type { Digested } from '../../keyspace/key-digest.js';
@@ -71,7 +72,7 @@ export class Fingerprint {
       }
     }
     return {
-      savedKeys: expected.reduce((sum, keys) => sum + keys, expiredKeys),
+      savedKeys: sum(expected) + expiredKeys,
       expiredKeys,
       differences: [...SlotSet.of(differing)].map((slot) => ({
         slot,

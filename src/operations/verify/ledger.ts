@@ -1,10 +1,11 @@
+import { addTo, sum } from '../../collections/totals.js';
 import type { Cluster } from '../../connection/cluster.js';
 import { RctError } from '../../errors/rct-error.js';
 import { count, listOf, quoteBytes } from '../../errors/wording.js';
 import type { MoveWitness } from '../../migration/witness.js';
 import type { Move } from '../../topology/move.js';
 import type { ServerInfo } from '../../topology/server-info.js';
-import { SlotSet } from '../../topology/slots.js';
+import { SlotSet, slotsOf } from '../../topology/slots.js';
 import { reachableNodes, type Topology } from '../../topology/topology.js';
 import {
   activityBetween,
@@ -76,7 +77,7 @@ export class Ledger implements MoveWitness {
 
   async beforeMove(part: Move): Promise<void> {
     // After trouble the first roll stands, because some of its keys have left already.
-    const slots = part.slots.minus(SlotSet.union(this.departures.map((each) => each.slots)));
+    const slots = part.slots.minus(slotsOf(this.departures));
     this.unaccounted = this.unaccounted.plus(part.slots);
     if (slots.isEmpty) return;
     await this.attempt(async () => {
@@ -117,7 +118,7 @@ export class Ledger implements MoveWitness {
     const now = performance.now() + CLOCK_SLACK_MS;
     const missing = absent.filter(({ expiresAt }) => expiresAt > now);
     const missingBySlot = new Map<number, number>();
-    for (const { slot } of missing) missingBySlot.set(slot, (missingBySlot.get(slot) ?? 0) + 1);
+    for (const { slot } of missing) addTo(missingBySlot, slot, 1);
     let left = 0;
     // Where no key expires, a count that fell shows a loss among the keys that were not named.
     const canCount = !hasExpiringKeys(departure.counters.get(departure.from));
@@ -127,7 +128,7 @@ export class Ledger implements MoveWitness {
       if (shortfall > (missingBySlot.get(slot) ?? 0)) missingBySlot.set(slot, shortfall);
       left += before;
     }
-    const gone = [...missingBySlot.values()].reduce((sum, amount) => sum + amount, 0);
+    const gone = sum(missingBySlot.values());
     let lost = 0;
     if (gone > 0) {
       const since = (id: string): Promise<Activity> =>

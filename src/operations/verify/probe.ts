@@ -3,7 +3,7 @@ import { pause } from '../../connection/wait.js';
 import { RctError } from '../../errors/rct-error.js';
 import { count } from '../../errors/wording.js';
 import type { ClusterClient } from '../../routing/cluster-client.js';
-import { SlotSet } from '../../topology/slots.js';
+import { SlotSet, slotsOf } from '../../topology/slots.js';
 import { primariesOf, type Topology } from '../../topology/topology.js';
 import type { Canaries } from './canaries.js';
 import { nameSlots, problem, type Problem } from './problem.js';
@@ -72,7 +72,7 @@ export class Probe {
   async finish(topology: Topology): Promise<{ report: ProbeReport; problems: Problem[] }> {
     this.stopping = true;
     const serving = primariesOf(topology).filter(({ report }) => report?.clusterOk);
-    const served = SlotSet.union(serving.map(({ slots }) => slots));
+    const served = slotsOf(serving);
     await Promise.all(
       this.lanes.map(async (lane) => {
         const slots = lane.slots.filter((slot) => served.has(slot));

@@ -1,6 +1,7 @@
+import { addTo, sumOf } from '../../collections/totals.js';
+import { ReplyError } from '../../connection/node-errors.js';
 import { failure, type RctError } from '../../errors/rct-error.js';
 import { count, listOf, printable, shellWord } from '../../errors/wording.js';
-import { ReplyError } from '../../connection/node-errors.js';
 import { digestKeys, serverTime } from '../../keyspace/digest-keys.js';
 import type { Digested } from '../../keyspace/key-digest.js';
 import {
@@ -29,7 +30,7 @@ export async function readContent(
 ): Promise<ContentRead> {
   const { cluster } = session;
   const owners = reachableNodes(topology).filter((node) => !node.slots.isEmpty);
-  const total = owners.reduce((sum, node) => sum + node.report.info.keys, 0);
+  const total = sumOf(owners, (node) => node.report.info.keys);
   const opaque = new Map<string, number>();
   let [keys, stranded] = [0, 0];
   const failed = new AbortController();
@@ -42,7 +43,7 @@ export async function readContent(
       }
     },
     onStranded: (amount: number) => void (stranded += amount),
-    onOpaque: (type: string) => void opaque.set(type, (opaque.get(type) ?? 0) + 1),
+    onOpaque: (type: string) => void addTo(opaque, type, 1),
   };
   const readNode = async ({ id, slots, report }: ReachableNode): Promise<void> => {
     for (const database of report.info.keysByDatabase.keys()) {

@@ -1,3 +1,5 @@
+import { chunksOf } from '../../collections/groups.js';
+import { addTo, sum } from '../../collections/totals.js';
 import type { Cluster } from '../../connection/cluster.js';
 import { countInDatabase } from '../../connection/key-counts.js';
 import type { NodeConnection } from '../../connection/node-connection.js';
@@ -34,7 +36,7 @@ export async function countKeys(
   const counts = new Map<number, number>();
   for (const database of info.keysByDatabase.keys()) {
     for (const [slot, keys] of await countInDatabase(cluster.connection(id, database), slots)) {
-      counts.set(slot, (counts.get(slot) ?? 0) + keys);
+      addTo(counts, slot, keys);
     }
   }
   return counts;
@@ -45,7 +47,7 @@ export async function nameKeys(
   { cluster, id, info }: Holder,
   counts: ReadonlyMap<number, number>,
 ): Promise<NamedKey[]> {
-  const total = [...counts.values()].reduce((sum, keys) => sum + keys, 0);
+  const total = sum(counts.values());
   const share = Math.min(1, MOST_NAMES / total);
   const quota = (slot: number): number => Math.ceil((counts.get(slot) ?? 0) * share);
   const slots = [...counts.keys()];
@@ -97,8 +99,8 @@ async function inBursts(
   size = KEYS_A_BURST,
 ): Promise<Reply[]> {
   const replies: Reply[] = [];
-  for (let start = 0; start < commands.length; start += size) {
-    for (const reply of await connection.pipeline(commands.slice(start, start + size))) {
+  for (const burst of chunksOf(commands, size)) {
+    for (const reply of await connection.pipeline(burst)) {
       // A slot that an earlier run left open answers ASK for a key that is not there.
       if (reply instanceof ReplyError && reply.prefix !== 'ASK') throw reply;
       replies.push(reply instanceof ReplyError ? -2 : reply);

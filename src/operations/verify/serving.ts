@@ -1,8 +1,10 @@
-import { ConnectionError, ReplyError } from '../../connection/node-errors.js';
+import { chunksOf } from '../../collections/groups.js';
 import type { NodeConnection } from '../../connection/node-connection.js';
+import { ConnectionError, ReplyError } from '../../connection/node-errors.js';
 import { describeDisagreement, disagreements } from '../../topology/agreement.js';
 import { keyInSlots } from '../../topology/key-in-slot.js';
-import { SlotSet } from '../../topology/slots.js';
+import { SlotPiles } from '../../topology/slot-piles.js';
+import { SlotSet, slotsOf } from '../../topology/slots.js';
 import {
   nameOf,
   primariesOf,
@@ -10,8 +12,8 @@ import {
   type ClusterNode,
   type Topology,
 } from '../../topology/topology.js';
-import type { Session } from '../session.js';
 import { throwAsRefusal } from '../run-plan.js';
+import type { Session } from '../session.js';
 import { nameSlots, problem, type Problem } from './problem.js';
 
 // A server answers a whole burst before it serves anyone else.
@@ -30,7 +32,7 @@ export async function proveServing(session: Session, topology: Topology): Promis
   const differing = disagreements(topology).filter(({ slots }) => !slots.isEmpty);
   if (differing[0]) {
     const message = `The nodes have different maps: ${describeDisagreement(differing[0])}.`;
-    problems.push(problem('views-disagree', message, SlotSet.union(differing.map((d) => d.slots))));
+    problems.push(problem('views-disagree', message, slotsOf(differing)));
   }
   return problems;
 }
@@ -58,25 +60,23 @@ export async function askAbout(
   connection: NodeConnection,
   slots: SlotSet,
 ): Promise<Map<string, SlotSet>> {
-  const refused = new Map<string, number[]>();
-  const all = [...slots];
+  const refused = new SlotPiles<string>();
+
   try {
-    for (let start = 0; start < all.length; start += SLOTS_A_BURST) {
-      const burst = all.slice(start, start + SLOTS_A_BURST);
+    for (const burst of chunksOf([...slots], SLOTS_A_BURST)) {
       const replies = await connection.pipeline(burst.map((slot) => ['EXISTS', probeKey(slot)]));
       for (const [index, slot] of burst.entries()) {
         const reply = replies[index];
         if (!(reply instanceof ReplyError)) continue;
         if (reply.unavailable) throwAsRefusal(reply);
-        const cause = describeRefusal(reply);
-        if (!refused.get(cause)?.push(slot)) refused.set(cause, [slot]);
+        refused.add(describeRefusal(reply), slot);
       }
     }
   } catch (error) {
     if (error instanceof ConnectionError) return new Map([[error.detail, slots]]);
     throw error;
   }
-  return new Map([...refused].map(([cause, list]) => [cause, SlotSet.of(list)]));
+  return new Map(refused.entries());
 }
 
 function describeRefusal({ prefix, reply }: ReplyError): string {

@@ -1,10 +1,10 @@
 import { stat } from 'node:fs/promises';
+import { throwIfStopped } from '../../connection/wait.js';
 import { usageError } from '../../errors/rct-error.js';
 import { count } from '../../errors/wording.js';
 import { writeFileAtomically } from '../../files/write-file.js';
 import { FINGERPRINT_FILE, formatFingerprint, readFingerprint } from '../../formats/fingerprint.js';
-import { throwIfStopped } from '../../connection/wait.js';
-import { SLOT_COUNT, SlotSet } from '../../topology/slots.js';
+import { SLOT_COUNT, SlotSet, slotsOf } from '../../topology/slots.js';
 import { entryAddress, type Topology } from '../../topology/topology.js';
 import type { Session } from '../session.js';
 import { Fingerprint, type Comparison } from './fingerprint.js';
@@ -72,7 +72,7 @@ export async function verify(
     return {
       ok: problems.length === 0,
       address: entryAddress(topology),
-      servedSlots: SLOT_COUNT - SlotSet.union(unserved.map(({ slots }) => slots)).size,
+      servedSlots: SLOT_COUNT - slotsOf(unserved).size,
       replicas,
       followingReplicas: replicas - detached.length,
       problems,

@@ -5,7 +5,7 @@ import { required } from '../../errors/rct-error.js';
 import { count } from '../../errors/wording.js';
 import { movesOf, type Plan } from '../../planning/plan.js';
 import { ClusterClient } from '../../routing/cluster-client.js';
-import { SlotSet } from '../../topology/slots.js';
+import { SlotSet, slotsOf } from '../../topology/slots.js';
 import { reachableNodes, type Topology } from '../../topology/topology.js';
 import type { Session } from '../session.js';
 import { Canaries } from './canaries.js';
@@ -39,7 +39,7 @@ export class Watch {
     private readonly mode: VerifyMode,
     plan: Plan,
   ) {
-    this.moving = SlotSet.union(movesOf(plan).map(({ slots }) => slots));
+    this.moving = slotsOf(movesOf(plan));
     if (!this.moving.isEmpty) this.ledger = new Ledger(session.cluster);
   }
 

@@ -1,8 +1,10 @@
+import { groupBy } from '../../collections/groups.js';
+import { cheapest } from '../../collections/ranking.js';
+import { sumOf } from '../../collections/totals.js';
 import { required } from '../../errors/rct-error.js';
 import { SLOT_COUNT } from '../../topology/slots.js';
 import { isInSync, type ClusterNode, type Topology } from '../../topology/topology.js';
-import { groupBy } from '../../diagnosis/grouping.js';
-import { cheapest, Tally } from '../placement/crowding.js';
+import { Tally } from '../placement/crowding.js';
 import { exchangeReplicas, Group } from '../placement/exchange.js';
 import { placeCluster } from '../placement/new-cluster.js';
 import { unjoined } from './one-cluster.js';
@@ -55,7 +57,7 @@ class Arrangement {
         serving.map(({ id }) => id),
       ),
     );
-    const meanWeight = serving.reduce((sum, node) => sum + weightOf(node), 0) / serving.length;
+    const meanWeight = sumOf(serving, (node) => weightOf(node)) / serving.length;
     this.weightOfSlot = (meanWeight * goal.shards) / SLOT_COUNT;
     const completeness = ({ members }: PlannedShard): number => Math.min(members.length, this.size);
     const keys = ({ primary }: PlannedShard): number => primary.report?.info.keys ?? 0;

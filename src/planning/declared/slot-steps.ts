@@ -1,3 +1,4 @@
+import { sumOf } from '../../collections/totals.js';
 import { required, usageError } from '../../errors/rct-error.js';
 import { SLOT_COUNT } from '../../topology/slots.js';
 import { nameOf, nodeById, uncoveredSlots, type Topology } from '../../topology/topology.js';
@@ -30,7 +31,7 @@ export function assignment(topology: Topology, shards: readonly PlannedShard[]):
 
 /** Brings each shard to its share, and drains those that do not stay. */
 export function balancing(topology: Topology, shards: readonly PlannedShard[]): MoveSlotsStep {
-  const total = shards.reduce((sum, shard) => sum + weightOf(shard), 0);
+  const total = sumOf(shards, (shard) => weightOf(shard));
   const starved = shards.find((shard) => (weightOf(shard) * SLOT_COUNT) / total < 1 - 1e-9);
   if (starved) {
     throw usageError(

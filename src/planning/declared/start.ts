@@ -1,6 +1,6 @@
 import { refusal } from '../../errors/rct-error.js';
 import { count, shellWord } from '../../errors/wording.js';
-import { SLOT_COUNT } from '../../topology/slots.js';
+import { SLOT_COUNT, slotTotal } from '../../topology/slots.js';
 import { entryAddress, nameOf, uncoveredSlots, type Topology } from '../../topology/topology.js';
 import { planFailover } from '../failover.js';
 import { bestReplica, isPresent } from '../placement/choose.js';
@@ -23,7 +23,7 @@ export function requireSoundStart(topology: Topology, { members }: Goal): void {
   if (!uncovered.isEmpty && topology.nodes.some(({ report }) => report?.info.keys !== 0)) {
     throw refusal('uncovered-slots', `Slots ${uncovered.brief()} have no owner.`, fix);
   }
-  const claims = topology.nodes.reduce((sum, { slots }) => sum + slots.size, 0);
+  const claims = slotTotal(topology.nodes);
   if (claims + uncovered.size > SLOT_COUNT) {
     throw refusal('multiple-owners', 'Some slots have more than one owner.', fix);
   }

@@ -1,3 +1,5 @@
+import { sumOf } from '../../collections/totals.js';
+
 /** A primary that takes part, with a weight above 0. */
 export interface Bin {
   readonly id: string;
@@ -42,6 +44,6 @@ export class Totals {
 
 /** The level of each bin if the load could be split at will. */
 export function meanLevel(items: readonly Item[], bins: readonly Bin[]): number {
-  const load = items.reduce((sum, item) => sum + item.load, 0);
-  return load / bins.reduce((sum, { weight }) => sum + weight, 0);
+  const load = sumOf(items, (item) => item.load);
+  return load / sumOf(bins, ({ weight }) => weight);
 }

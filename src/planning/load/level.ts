@@ -1,5 +1,6 @@
+import { cheapest } from '../../collections/ranking.js';
+import { sumOf } from '../../collections/totals.js';
 import { required } from '../../errors/rct-error.js';
-import { cheapest } from '../placement/crowding.js';
 import { meanLevel, Totals, type Bin, type Item } from './bins.js';
 import { pack } from './pack.js';
 
@@ -52,7 +53,7 @@ export function levelLoad(all: readonly Item[], allBins: readonly Bin[], toleran
 
 /** The level that the fine slots reach, given that coarse ones may stand out above it. */
 function waterLevel(bins: readonly Bin[], packed: Totals, mean: number): number {
-  let weight = bins.reduce((sum, bin) => sum + bin.weight, 0);
+  let weight = sumOf(bins, (bin) => bin.weight);
   let load = mean * weight;
   for (const bin of bins.toSorted((a, b) => packed.level(b) - packed.level(a)).slice(0, -1)) {
     if (packed.level(bin) <= load / weight) break;

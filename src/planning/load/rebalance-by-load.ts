@@ -1,11 +1,12 @@
+import { groupBy } from '../../collections/groups.js';
+import { cheapest } from '../../collections/ranking.js';
+import { sumOf } from '../../collections/totals.js';
 import { required, usageError } from '../../errors/rct-error.js';
 import { count, formatBytes, formatDuration } from '../../errors/wording.js';
 import type { Move } from '../../topology/move.js';
 import { SlotSet } from '../../topology/slots.js';
 import { nameOfId, nodeById, type Topology } from '../../topology/topology.js';
 import { unfinishedMoves } from '../open-moves.js';
-import { groupBy } from '../../diagnosis/grouping.js';
-import { cheapest } from '../placement/crowding.js';
 import { planOf, type Plan } from '../plan.js';
 import { participants, type RebalanceGoal } from '../rebalance.js';
 import { apportion } from '../shares.js';
@@ -82,7 +83,7 @@ function isWorthIt(
   const peak = (totals: Totals): number =>
     Math.max(...bins.map((bin) => totals.level(bin))) / mean - 1;
   const unevenness = (totals: Totals): number =>
-    bins.reduce((sum, bin) => sum + totals.level(bin) * totals.of(bin), 0);
+    sumOf(bins, (bin) => totals.level(bin) * totals.of(bin));
   if (peak(willBe) > peak(was) + 1e-9) return false;
   if (peak(willBe) > peak(was) - 1e-9 && unevenness(willBe) >= unevenness(was)) return false;
   if (peak(was) > Math.max(GOAL, tolerance) && peak(willBe) <= GOAL) return true;

@@ -1,3 +1,4 @@
+import { cheapest } from '../../collections/ranking.js';
 import { refusal } from '../../errors/rct-error.js';
 import { shellWord } from '../../errors/wording.js';
 import {
@@ -12,7 +13,7 @@ import {
   type Topology,
 } from '../../topology/topology.js';
 import type { ReplicateStep } from '../plan.js';
-import { cheapest, Tally } from './crowding.js';
+import { Tally } from './crowding.js';
 import { exchangeReplicas, Group } from './exchange.js';
 
 export interface PrimaryChoice {

@@ -62,25 +62,7 @@ export function closeness(a: Placed, b: Placed): number {
   return (sameZone ? ZONE_WEIGHT : 0) + (a.address.host === b.address.host ? 1 : 0);
 }
 
-/** The first of the items with the lowest cost. Costs in a list are compared in order. */
-export function cheapest<T>(
-  items: Iterable<T>,
-  costsOf: (item: T) => readonly number[],
-): T | undefined {
-  let best: { item: T; costs: readonly number[] } | undefined;
-  for (const item of items) {
-    const costs = costsOf(item);
-    if (!best || isLower(costs, best.costs)) best = { item, costs };
-  }
-  return best?.item;
-}
-
 /** Equal for nodes that placement cannot tell apart. */
 export function placeKey(node: Placed): string {
   return `${node.address.host} ${failureDomain(node)}`;
-}
-
-function isLower(costs: readonly number[], than: readonly number[]): boolean {
-  const first = costs.findIndex((cost, index) => cost !== than[index]);
-  return (costs[first] ?? 0) < (than[first] ?? 0);
 }

@@ -1,4 +1,4 @@
-import { groupBy } from '../../diagnosis/grouping.js';
+import { groupBy } from '../../collections/groups.js';
 import { failureDomain } from '../../topology/topology.js';
 import type { Placed } from './crowding.js';
 

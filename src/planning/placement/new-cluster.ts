@@ -1,8 +1,9 @@
-import { groupBy } from '../../diagnosis/grouping.js';
+import { groupBy } from '../../collections/groups.js';
+import { cheapest } from '../../collections/ranking.js';
 import { required } from '../../errors/rct-error.js';
 import { SLOT_COUNT, SlotSet } from '../../topology/slots.js';
 import { failureDomain } from '../../topology/topology.js';
-import { cheapest, placeKey, Tally, type Placed } from './crowding.js';
+import { placeKey, Tally, type Placed } from './crowding.js';
 import { crowdsIn, exchangeReplicas, Group } from './exchange.js';
 import { halve } from './halve.js';
 

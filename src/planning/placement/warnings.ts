@@ -1,4 +1,4 @@
-import { groupBy } from '../../diagnosis/grouping.js';
+import { groupBy } from '../../collections/groups.js';
 import { count, listOf } from '../../errors/wording.js';
 import {
   failureDomain,

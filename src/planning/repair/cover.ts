@@ -1,9 +1,11 @@
+import { cheapest } from '../../collections/ranking.js';
+import { sumOf } from '../../collections/totals.js';
+import { SlotPiles } from '../../topology/slot-piles.js';
 import { SlotSet } from '../../topology/slots.js';
 import { openSlotsOf, type ClusterNode } from '../../topology/topology.js';
-import { cheapest } from '../placement/crowding.js';
 import { apportion } from '../shares.js';
 import { reputedSlots, type Owners } from './owners.js';
-import { SlotPiles, type Worksheet } from './worksheet.js';
+import type { Worksheet } from './worksheet.js';
 
 interface Candidate {
   readonly node: ClusterNode;
@@ -29,7 +31,7 @@ export function chooseOwners(sheet: Worksheet, slots: SlotSet): Owners {
     free = free.minus(some);
   };
 
-  const involved = candidates.filter(({ had, tied }) => !had.plus(tied).intersect(slots).isEmpty);
+  const involved = candidates.filter(({ had, tied }) => had.plus(tied).overlaps(slots));
   const byTies = new SlotPiles<Candidate>();
   for (const slot of slots.intersect(SlotSet.union(involved.map(({ tied }) => tied)))) {
     const best = cheapest(involved, (one) => tiesOf(sheet, one, slot).map((tie) => -tie));
@@ -59,7 +61,7 @@ function topUps(candidates: readonly Candidate[], total: number): [Candidate, nu
   const takers = (serving.length > 0 ? serving : [...candidates]).sort(
     (a, b) => loadOf(a) - loadOf(b),
   );
-  let pool = takers.reduce((sum, taker) => sum + loadOf(taker), total);
+  let pool = total + sumOf(takers, loadOf);
   for (
     let last = takers.at(-1);
     last && loadOf(last) * takers.length > pool;

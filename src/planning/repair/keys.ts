@@ -2,7 +2,7 @@ import { keysIn } from '../../diagnosis/evidence.js';
 import { slotsPhrase } from '../../diagnosis/phrases.js';
 import { count } from '../../errors/wording.js';
 import type { Move } from '../../topology/move.js';
-import { SlotSet } from '../../topology/slots.js';
+import { SlotSet, slotsOf } from '../../topology/slots.js';
 import {
   activeJobs,
   isInSync,
@@ -23,9 +23,7 @@ export function mendKeys(sheet: Worksheet, gone: ReadonlySet<string>, backwards:
   const forwards = triage.moves.map((move) => ({ ...move, slots: move.slots.minus(backwards) }));
   // The mover takes no node that has other slots open.
   const isHeldUp = (move: Move): boolean =>
-    sheet.livePrimaries.some(
-      (node) => isEndOf(move, node) && !openSlotsOf(node).intersect(waiting).isEmpty,
-    );
+    sheet.livePrimaries.some((node) => isEndOf(move, node) && openSlotsOf(node).overlaps(waiting));
   let waiting = triage.waiting;
   let moves = forwards.filter(({ slots }) => !slots.isEmpty);
   for (let held = moves.find(isHeldUp); held; held = moves.find(isHeldUp)) {
@@ -38,7 +36,7 @@ export function mendKeys(sheet: Worksheet, gone: ReadonlySet<string>, backwards:
   closeMarks(sheet, moves, waiting);
   // The source of a move redirects keys that it lacks, and the ends of a job take no mark.
   const moving = slotsOf(moves);
-  const served = SlotSet.union(sheet.livePrimaries.map(({ slots }) => slots)).minus(waiting);
+  const served = slotsOf(sheet.livePrimaries).minus(waiting);
   const strays = holdersInOrder(sheet).map((node) => {
     const slots = straysOf(sheet, node, moves).intersect(served);
     const early = jobs.some((job) => isEndOf(job, node)) ? SlotSet.none : slots.minus(moving);
@@ -55,7 +53,7 @@ function takeUpJobs(sheet: Worksheet, backwards: SlotSet): Move[] {
   const live = sheet.livePrimaries;
   return activeJobs(sheet.evidence.topology).flatMap(({ id, from, to, slots }) => {
     const ends = live.filter((node) => node.id === from || node.id === to);
-    const isOwned = slots.minus(SlotSet.union(ends.map((node) => node.slots))).isEmpty;
+    const isOwned = slots.minus(slotsOf(ends)).isEmpty;
     if (ends.length === 2 && isOwned && slots.intersect(backwards).isEmpty)
       return { from, to, slots };
     for (const node of ends.filter(({ report }) => report.jobs?.some((job) => job.id === id))) {
@@ -122,8 +120,4 @@ function noteStrays(sheet: Worksheet, node: ClusterNode, slots: SlotSet): void {
 
 function isEndOf({ from, to }: Move, { id }: ClusterNode): boolean {
   return from === id || to === id;
-}
-
-function slotsOf(moves: readonly Move[]): SlotSet {
-  return SlotSet.union(moves.map(({ slots }) => slots));
 }

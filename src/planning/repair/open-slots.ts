@@ -1,7 +1,8 @@
 import { keysIn } from '../../diagnosis/evidence.js';
 import { slotsPhrase } from '../../diagnosis/phrases.js';
 import type { Move } from '../../topology/move.js';
-import { SlotSet } from '../../topology/slots.js';
+import { SlotPiles } from '../../topology/slot-piles.js';
+import { SlotSet, slotsOf } from '../../topology/slots.js';
 import {
   nameOf,
   nodeById,
@@ -11,7 +12,7 @@ import {
   type Topology,
 } from '../../topology/topology.js';
 import { absenceOf } from './absent.js';
-import { SlotPiles, type Worksheet } from './worksheet.js';
+import type { Worksheet } from './worksheet.js';
 
 /** What becomes of the open slots. Those in neither set are closed where they are. */
 export interface Triage {
@@ -27,7 +28,7 @@ export function triageOpenSlots(sheet: Worksheet, gone: ReadonlySet<string>): Tr
   const marked = primaries.map(({ id }) => nodeById(sheet.evidence.topology, id));
   const open = SlotSet.union(marked.map(openSlotsOf));
   const moves: Move[] = [];
-  let waiting = open.minus(SlotSet.union(primaries.map(({ slots }) => slots)));
+  let waiting = open.minus(slotsOf(primaries));
   for (const owner of primaries) {
     const byTarget = new SlotPiles<ClusterNode>();
     for (const slot of open.intersect(owner.slots)) {

@@ -55,7 +55,7 @@ export function hasAbsentRival(sheet: Worksheet, gone: ReadonlySet<string>): boo
 export function settleContests(sheet: Worksheet): boolean {
   const contested = contestedSlots(sheet.topology);
   const ranked = sheet.livePrimaries
-    .filter(({ slots }) => !slots.intersect(contested).isEmpty)
+    .filter(({ slots }) => slots.overlaps(contested))
     .sort((a, b) => b.configEpoch - a.configEpoch || (a.id < b.id ? -1 : 1));
   for (const [rank, node] of ranked.entries()) {
     const stronger = SlotSet.union(ranked.slice(0, rank).map(({ slots }) => slots));

@@ -1,5 +1,4 @@
 import type { Evidence } from '../../diagnosis/evidence.js';
-import { SlotSet } from '../../topology/slots.js';
 import {
   isReachable,
   primariesOf,
@@ -64,24 +63,5 @@ export class Worksheet {
     const { steps, notes, warnings, dataLoss } = this;
     const parts = { steps, notes: [...notes], warnings: [...warnings], dataLoss };
     return planOf('fix', this.evidence.topology, parts);
-  }
-}
-
-/** Sorts slots, one at a time, into a set for each key. */
-export class SlotPiles<K> {
-  private readonly piles = new Map<K, number[]>();
-
-  add(key: K, slot: number): void {
-    const pile = this.piles.get(key);
-    if (pile) pile.push(slot);
-    else this.piles.set(key, [slot]);
-  }
-
-  get(key: K): SlotSet {
-    return SlotSet.of(this.piles.get(key) ?? []);
-  }
-
-  entries(): [K, SlotSet][] {
-    return [...this.piles.keys()].map((key) => [key, this.get(key)]);
   }
 }

@@ -1,5 +1,5 @@
 import { parseAddress } from '../../topology/address.js';
-import { SlotSet } from '../../topology/slots.js';
+import { SlotSet, slotsOf } from '../../topology/slots.js';
 import {
   nameOf,
   nameOfId,
@@ -101,7 +101,7 @@ function nodesThatMatter(stages: readonly Stage[]): { holders: Set<string>; othe
 function slotChange(id: string, { before, after, now }: Stage): string[] {
   const node = now.byId.get(id);
   if (!node) return [];
-  const [was, willBe] = [slotsOf(before, id), slotsOf(after, id)];
+  const [was, willBe] = [slotsOfNode(before, id), slotsOfNode(after, id)];
   const gained = node.slots.minus(was).minus(willBe);
   const lost = was.intersect(willBe).minus(node.slots);
   return [
@@ -113,7 +113,7 @@ function slotChange(id: string, { before, after, now }: Stage): string[] {
 function roleChange(id: string, { start, before, after, now }: Stage): string[] {
   const [node, was] = [now.byId.get(id), start.byId.get(id)];
   if (!node) {
-    const isMissed = was && after.byId.has(id) && !(was.failed && slotsOf(before, id).isEmpty);
+    const isMissed = was && after.byId.has(id) && !(was.failed && slotsOfNode(before, id).isEmpty);
     return isMissed ? [`${nameOf(was)} is not in the cluster any more`] : [];
   }
   if (!before.byId.has(id)) return [`${nameOf(node)} is still in the cluster`];
@@ -132,26 +132,25 @@ function roleChange(id: string, { start, before, after, now }: Stage): string[] 
 /** The servers decide for themselves what becomes of a drained primary and its replicas. */
 function isAdrift(node: ClusterNode, state: Topology, start: Topology): boolean {
   const home = shardOf(state, node)?.primary;
-  return !home || (home.slots.isEmpty && !slotsOf(start, home.id).isEmpty);
+  return !home || (home.slots.isEmpty && !slotsOfNode(start, home.id).isEmpty);
 }
 
 /** Slots of the plan that have gone, or are going, some other way than it says. */
 function strayMoves(steps: readonly Step[], { now, rest }: Stage): string[] {
   const movesIn = (some: readonly Step[]): ReturnType<typeof unfinishedMoves> =>
     some.flatMap((step) => (step.kind === 'move-slots' ? step.moves : []));
-  const unite = (parts: readonly { slots: SlotSet }[]): SlotSet =>
-    SlotSet.union(parts.map(({ slots }) => slots));
+
   const ahead = movesIn(rest);
   const unfinished = unfinishedMoves(now);
   const onCourse = unfinished.map(({ from, to, slots }) =>
-    slots.intersect(unite(ahead.filter((move) => move.from === from && move.to === to))),
+    slots.intersect(slotsOf(ahead.filter((move) => move.from === from && move.to === to))),
   );
-  const open = SlotSet.union([unite(unfinished), ...primariesOf(now).map(openSlotsOf)])
-    .intersect(unite(movesIn(steps)))
+  const open = SlotSet.union([slotsOf(unfinished), ...primariesOf(now).map(openSlotsOf)])
+    .intersect(slotsOf(movesIn(steps)))
     .minus(SlotSet.union(onCourse));
   const gone = SlotSet.union(
     movesIn(rest.slice(0, 1)).map(({ from, to, slots }) =>
-      slots.minus(slotsOf(now, from)).minus(slotsOf(now, to)),
+      slots.minus(slotsOfNode(now, from)).minus(slotsOfNode(now, to)),
     ),
   );
   return [
@@ -162,6 +161,6 @@ function strayMoves(steps: readonly Step[], { now, rest }: Stage): string[] {
   ];
 }
 
-function slotsOf(topology: Topology, id: string): SlotSet {
+function slotsOfNode(topology: Topology, id: string): SlotSet {
   return topology.byId.get(id)?.slots ?? SlotSet.none;
 }

@@ -1,7 +1,7 @@
 import { refusal } from '../../errors/rct-error.js';
 import { count } from '../../errors/wording.js';
 import { formatAddress } from '../../topology/address.js';
-import { SlotSet } from '../../topology/slots.js';
+import { SlotSet, slotsOf } from '../../topology/slots.js';
 import { isInSync, nameOf, nodeById, shardOf, type Topology } from '../../topology/topology.js';
 import { requireOneCluster, unjoined } from '../declared/one-cluster.js';
 import { planFailover } from '../failover.js';
@@ -76,7 +76,7 @@ function leftOf(step: Step, isCurrent: boolean, now: Topology): Step[] {
       return [{ ...step, replicas }];
     }
     case 'move-slots': {
-      const open = SlotSet.union(unfinishedMoves(now).map(({ slots }) => slots));
+      const open = slotsOf(unfinishedMoves(now));
       const moves = (isCurrent ? step.moves : []).map((move) => {
         const arrived = now.byId.get(move.to)?.slots.minus(open) ?? SlotSet.none;
         return { ...move, slots: move.slots.minus(arrived) };
@@ -99,7 +99,7 @@ function lossesOf(steps: readonly Step[], now: Topology): string[] {
       return planFailover(before, { named: node, to: node, mode: step.mode }).dataLoss;
     }
     if (step.kind === 'assign-slots' && now.nodes.some(({ report }) => report?.info.keys !== 0)) {
-      const slots = SlotSet.union(step.assignments.map((assignment) => assignment.slots));
+      const slots = slotsOf(step.assignments);
       return [`Slots ${slots.brief()} start empty, whatever keys they had.`];
     }
     return (step.kind === 'replicate' ? step.replicas : []).flatMap(({ node: id, primary }) => {

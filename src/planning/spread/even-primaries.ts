@@ -1,6 +1,6 @@
+import { cheapest } from '../../collections/ranking.js';
 import { required } from '../../errors/rct-error.js';
 import { failureDomain, type ClusterNode } from '../../topology/topology.js';
-import { cheapest } from '../placement/crowding.js';
 
 /** The members of a shard that could be its primary. */
 export type Candidates = readonly ClusterNode[];

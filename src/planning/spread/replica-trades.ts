@@ -1,6 +1,7 @@
+import { cheapest } from '../../collections/ranking.js';
 import { isReachable, type ClusterNode, type Shard } from '../../topology/topology.js';
 import { isPresent } from '../placement/choose.js';
-import { cheapest, closeness, Tally } from '../placement/crowding.js';
+import { closeness, Tally } from '../placement/crowding.js';
 import type { ReplicateStep } from '../plan.js';
 
 interface Party {

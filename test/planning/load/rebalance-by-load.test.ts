@@ -1,11 +1,10 @@
 import { expect } from 'chai';
 import fc from 'fast-check';
-import { slotTotal } from '../../../src/planning/describe.js';
 import { planRebalanceByLoad } from '../../../src/planning/load/rebalance-by-load.js';
 import { splitSlots } from '../../../src/planning/placement/new-cluster.js';
 import { movesOf } from '../../../src/planning/plan.js';
 import { simulate } from '../../../src/planning/simulate.js';
-import type { SlotSet } from '../../../src/topology/slots.js';
+import { slotTotal, type SlotSet } from '../../../src/topology/slots.js';
 import type { Topology } from '../../../src/topology/topology.js';
 import { fakeTopology, idOf } from '../../support/fake-topology.js';
 
