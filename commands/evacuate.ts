@@ -2,7 +2,7 @@ import { failoverFlags, runChange } from '../src/cli/change.js';
 import { ADDRESS_HELP, requiredArg } from '../src/cli/flags.js';
 import { colors, wrap } from '../src/cli/output.js';
 import { RctCommand } from '../src/cli/rct-command.js';
-import { RctError } from '../src/errors/rct-error.js';
+import { failure } from '../src/errors/rct-error.js';
 import { listOf, printable, shellWord } from '../src/errors/wording.js';
 import type { ChangeResult } from '../src/operations/change.js';
 import { evacuate } from '../src/operations/evacuate.js';
@@ -31,8 +31,7 @@ export default class Evacuate extends RctCommand {
     const place = printable(args.host_or_zone);
     if (!result.safe) {
       const address = result.shards.find(({ primary }) => primary.reachable)?.primary.address;
-      throw new RctError(
-        'failed',
+      throw failure(
         'not-safe',
         `It is not safe to switch off ${place}. ${result.reasons.join(' ')}`,
         `See what the cluster needs with: rct check ${shellWord(address ?? 'ADDRESS')}`,

@@ -2,7 +2,7 @@ import * as Flags from '@oclif/core/flags';
 import { failoverFlags, runChange } from '../src/cli/change.js';
 import { requiredArg } from '../src/cli/flags.js';
 import { RctCommand } from '../src/cli/rct-command.js';
-import { RctError, usageError } from '../src/errors/rct-error.js';
+import { amended, RctError, usageError } from '../src/errors/rct-error.js';
 import type { ChangeResult } from '../src/operations/change.js';
 import { failover } from '../src/operations/failover.js';
 import { parseEndpoints } from '../src/topology/address.js';
@@ -51,5 +51,5 @@ function adviseOnDeadNode(error: unknown): never {
   if (!(error instanceof RctError) || error.kind !== 'unreachable') throw error;
   if (error.code !== 'node-unreachable') throw error;
   const remedy = `${error.remedy} To replace a primary that is down, name its replica.`;
-  throw new RctError(error.kind, error.code, error.message, remedy, error.details);
+  throw amended(error, { remedy });
 }

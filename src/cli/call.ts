@@ -1,7 +1,7 @@
 import { commandName } from '../connection/command-text.js';
 import { consequenceOf } from '../connection/destructive.js';
 import type { Command } from '../connection/replies.js';
-import { RctError } from '../errors/rct-error.js';
+import { amended, RctError } from '../errors/rct-error.js';
 import { count } from '../errors/wording.js';
 import { callNodes, nodesToCall, requireOneReply, type NodeAnswer } from '../operations/call.js';
 import type { Role } from '../topology/cluster-nodes.js';
@@ -54,7 +54,7 @@ export async function confirmIfDestructive(
   const warning = `${commandName(command)} ${consequence}.`;
   await requireConsent(`${warning} Run it on ${where}?`, yes).catch((error: unknown) => {
     if (!(error instanceof RctError) || error.code !== 'no-consent') throw error;
-    throw new RctError(error.kind, error.code, `${warning} ${error.message}`, error.remedy);
+    throw amended(error, { message: `${warning} ${error.message}` });
   });
 }
 

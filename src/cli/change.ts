@@ -1,4 +1,4 @@
-import { RctError } from '../errors/rct-error.js';
+import { failure, RctError } from '../errors/rct-error.js';
 import { count } from '../errors/wording.js';
 import { changeCluster, type Change, type ChangeResult } from '../operations/change.js';
 import { connectionFlags, type ConnectionFlags } from './connection-flags.js';
@@ -43,8 +43,7 @@ function verificationFailure(result: ChangeResult): RctError {
   const rest = problems.length - shown.length;
   if (rest > 0) shown.push(`--json lists ${count(rest, 'more problem')}.`);
   const isLoss = problems.some(({ code }) => code === 'keys-lost' || code === 'canary-lost');
-  return new RctError(
-    'failed',
+  return failure(
     'verification-failed',
     `The operation finished, but its verification failed. ${shown.join(' ')}`,
     `${isLoss ? 'Running it again brings no key back. ' : ''}Look for a crash, a failover or eviction in the logs of these slots' shards, and run rct check.`,

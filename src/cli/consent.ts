@@ -1,5 +1,5 @@
 import * as Flags from '@oclif/core/flags';
-import { RctError } from '../errors/rct-error.js';
+import { RctError, refusal } from '../errors/rct-error.js';
 import { canAsk, confirm } from './prompts.js';
 
 export const yesFlag = { yes: Flags.boolean({ char: 'y', summary: 'Do not ask before acting' }) };
@@ -12,7 +12,7 @@ export async function requireConsent(
 ): Promise<void> {
   if (yes) return;
   const refuse = (code: string, message: string, remedy: string): RctError =>
-    new RctError('refused', code, `${message} Nothing was changed.`, remedy, details);
+    refusal(code, `${message} Nothing was changed.`, remedy, details);
   if (!canAsk()) {
     throw refuse('no-consent', 'There is no terminal on which to ask.', 'Add --yes to go ahead.');
   }

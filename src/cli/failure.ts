@@ -1,5 +1,5 @@
 import { stripVTControlCharacters } from 'node:util';
-import { messageOf, RctError, usageError, type ErrorKind } from '../errors/rct-error.js';
+import { failure, messageOf, RctError, usageError, type ErrorKind } from '../errors/rct-error.js';
 import { printable } from '../errors/wording.js';
 import { withoutCredentials } from '../topology/address.js';
 import { errorColors, printAside, printJson, wrap } from './output.js';
@@ -33,8 +33,7 @@ export function toRctError(thrown: unknown, commandName?: string): RctError {
     const help = ['rct', commandName, '--help'].filter(Boolean).join(' ');
     return usageError('bad-usage', tidyParserMessage(thrown.message), `See: ${help}`);
   }
-  return new RctError(
-    'failed',
+  return failure(
     'internal-error',
     `Unexpected error: ${withoutCredentials(messageOf(thrown))}`,
     'Run rct check to see the state of the cluster. Please report this, with RCT_DEBUG=1 set for a stack trace.',

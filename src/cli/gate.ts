@@ -1,5 +1,5 @@
 import * as Flags from '@oclif/core/flags';
-import { RctError } from '../errors/rct-error.js';
+import { refusal } from '../errors/rct-error.js';
 import { shellWord } from '../errors/wording.js';
 import { writeFileAtomically } from '../files/write-file.js';
 import type { Gate } from '../operations/change.js';
@@ -41,8 +41,7 @@ export function gateFor(flags: GateFlags, reporter: Reporter): Gate {
       if (dryRun) return false;
       if (plan.steps.length === 0) return yes || canAsk();
       if (plan.dataLoss.length > 0 && !flags['accept-data-loss']) {
-        throw new RctError(
-          'refused',
+        throw refusal(
           'data-loss',
           `This plan loses data. ${plan.dataLoss.join(' ')} Nothing was changed.`,
           'If the data cannot be brought back, add --accept-data-loss.',

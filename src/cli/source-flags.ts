@@ -60,7 +60,10 @@ export async function readSourceOptions(
       insecure: flags['from-insecure'],
     });
     const options = connectionOptions(endpoints, {
-      ...{ user: flags['from-user'], password, tls, map: flags['from-map'] },
+      user: flags['from-user'],
+      password,
+      tls,
+      map: flags['from-map'],
       timeoutMs: flags.timeout,
       log: flags.verbose ? (line) => printAside(`> ${line}`) : undefined,
     });

@@ -2,7 +2,13 @@ import ms from 'ms';
 import * as z from 'zod/mini';
 import { RctError, usageError } from '../errors/rct-error.js';
 import { formatNumber, quoteInput } from '../errors/wording.js';
-import { canonicalHost, isHost, parseAddress, withoutCredentials } from '../topology/address.js';
+import {
+  canonicalHost,
+  isHost,
+  isZoneName,
+  parseAddress,
+  withoutCredentials,
+} from '../topology/address.js';
 import type { AddressRule, ZoneRule } from '../topology/assemble.js';
 
 /** Turns the text of a flag or an argument into a value. */
@@ -78,10 +84,6 @@ export const addressRule = textSchema((text): AddressRule | undefined => {
   if (announced.port === undefined && reachable.port !== undefined) return undefined;
   return { announced, reachable };
 }, 'Write HOST:PORT=HOST:PORT for one node, or HOST=HOST for all nodes of a host.');
-
-export function isZoneName(name: string): boolean {
-  return /^[^\p{C}]{1,100}$/u.test(name);
-}
 
 /** Splits `NAME=VALUE` at the first `=`. */
 export function splitPair(text: string): [string, string] | undefined {

@@ -2,17 +2,12 @@ import { print } from '../cli/output.js';
 import { pause, throwIfStopped } from '../connection/wait.js';
 import type { Finding, FindingCode } from '../diagnosis/finding.js';
 import { refusal } from '../errors/rct-error.js';
-import { shellWord } from '../errors/wording.js';
 import type { Session } from '../operations/session.js';
 import { disagreements } from '../topology/agreement.js';
+import { openSlotsOf } from '../topology/ownership.js';
 import { SLOT_COUNT, SlotSet, slotsOf } from '../topology/slots.js';
-import {
-  entryAddress,
-  openSlotsOf,
-  shortId,
-  type ReachableNode,
-  type Topology,
-} from '../topology/topology.js';
+import { suggest } from '../topology/suggest.js';
+import { shortId, type ReachableNode, type Topology } from '../topology/topology.js';
 import { Roster } from './roster.js';
 
 // Scripts grep the lines in this file, so they are redis-cli's to the letter.
@@ -85,7 +80,7 @@ export async function requireSoundCluster(
   throw refusal(
     'cluster-unhealthy',
     `Please fix your cluster problems before ${purpose}`,
-    `See what they are: rct check ${shellWord(entryAddress(topology))}`,
+    `See what they are: ${suggest(topology, 'check')}`,
   );
 }
 

@@ -5,6 +5,7 @@ import type { NodeLine } from '../topology/cluster-nodes.js';
 import { findNode, looksLikeId, matchNode } from '../topology/find-node.js';
 import type { ClusterNode, NodeReport, Topology } from '../topology/topology.js';
 import { NodeConnection } from './node-connection.js';
+import { noSeedAnswered } from './node-errors.js';
 import type { ConnectionOptions } from './options.js';
 import { Prober, routeKey } from './prober.js';
 import type { Command } from './replies.js';
@@ -145,8 +146,7 @@ export class Cluster {
       if (isReport(sighting)) return sighting;
       errors.push(absenceError(formatAddress(seed), sighting));
     }
-    const { kind, code, remedy } = required(errors[0], 'an address');
-    throw new RctError(kind, code, errors.map((error) => error.message).join(' '), remedy);
+    throw noSeedAnswered(errors);
   }
 
   /** A member of the last snapshot that still knows another, by preference the entry node. */

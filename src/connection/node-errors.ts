@@ -1,4 +1,4 @@
-import { messageOf, RctError, systemCodeOf } from '../errors/rct-error.js';
+import { amended, messageOf, RctError, required, systemCodeOf } from '../errors/rct-error.js';
 import { printable } from '../errors/wording.js';
 import { commandName, withoutSecrets } from './command-text.js';
 import type { Command } from './replies.js';
@@ -111,4 +111,15 @@ export function explainSocketError(
 
 function codeOfTrouble(trouble: Trouble): string {
   return trouble === 'auth' ? 'auth-failed' : trouble === 'tls' ? 'tls-failed' : 'node-unreachable';
+}
+
+/** One error for several addresses that were tried in turn. The first decides the remedy. */
+export function noSeedAnswered(errors: readonly RctError[]): RctError {
+  const message = errors.map((error) => error.message).join(' ');
+  return amended(required(errors[0], 'an address'), { message });
+}
+
+/** A server that shuts down closes the connection, and replies only if it cannot. */
+export function isHangUp(error: unknown): boolean {
+  return error instanceof ConnectionError && error.sent && error.trouble === 'unreachable';
 }

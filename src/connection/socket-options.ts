@@ -15,7 +15,10 @@ export function tlsSocketOptions(route: Route, tls: TlsOptions): NodeTlsOptions 
   const { ca, cert, key, ciphers, insecure } = tls;
   const name = tls.servername ?? route.certificateName ?? route.address.host;
   return {
-    ...{ ca, cert, key, ciphers },
+    ca,
+    cert,
+    key,
+    ciphers,
     rejectUnauthorized: !insecure,
     // SNI may not carry an IP. Without a name, Node verifies the address that it dials.
     ...(isIP(name) === 0 && { servername: name }),

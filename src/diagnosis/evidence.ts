@@ -1,5 +1,6 @@
+import { openSlotsOf } from '../topology/ownership.js';
 import { SlotSet } from '../topology/slots.js';
-import { openSlotsOf, type ClusterNode, type Topology } from '../topology/topology.js';
+import type { ClusterNode, Topology } from '../topology/topology.js';
 
 /** Keys by slot, in all databases. Empty slots are left out. */
 export type SlotKeys = ReadonlyMap<number, number>;

@@ -1,6 +1,8 @@
 /** How far things got, which decides the exit code. */
 export type ErrorKind = 'failed' | 'usage' | 'refused' | 'unreachable' | 'interrupted';
 
+type Details = Record<string, unknown>;
+
 /** An error that a user can act on: a stable code, the cause, and the next step. */
 export class RctError extends Error {
   override name = 'RctError';
@@ -18,8 +20,13 @@ export class RctError extends Error {
 }
 
 /** The work began and did not finish. */
-export function failure(code: string, message: string, remedy: string): RctError {
-  return new RctError('failed', code, message, remedy);
+export function failure(
+  code: string,
+  message: string,
+  remedy: string,
+  details?: Details,
+): RctError {
+  return new RctError('failed', code, message, remedy, details);
 }
 
 /** A flag, an argument or an input file is wrong. */
@@ -28,12 +35,54 @@ export function usageError(code: string, message: string, remedy: string): RctEr
 }
 
 /** The request is understood but not safe or not possible, and nothing was changed. */
-export function refusal(code: string, message: string, remedy: string): RctError {
-  return new RctError('refused', code, message, remedy);
+export function refusal(
+  code: string,
+  message: string,
+  remedy: string,
+  details?: Details,
+): RctError {
+  return new RctError('refused', code, message, remedy, details);
+}
+
+/** The same error, as a caller who knows more would put it. */
+export function amended(
+  error: RctError,
+  changes: Partial<Pick<RctError, 'kind' | 'code' | 'message' | 'remedy' | 'details'>>,
+): RctError {
+  const {
+    kind = error.kind,
+    code = error.code,
+    message = error.message,
+    remedy = error.remedy,
+    details = error.details,
+  } = changes;
+  return new RctError(kind, code, message, remedy, details);
+}
+
+/** Nothing has changed yet, so what would be a failure later is a refusal now. */
+export function throwAsRefusal(error: unknown): never {
+  throw error instanceof RctError && error.kind === 'failed'
+    ? amended(error, { kind: 'refused' })
+    : error;
+}
+
+/** Once the work has begun, an error is a failure, whatever it would have been before. */
+export function kindOnceBegun({ kind }: RctError): ErrorKind {
+  return kind === 'interrupted' ? kind : 'failed';
+}
+
+/** A message without its full stop, to stand inside another sentence. */
+export function clauseOf({ message }: Error): string {
+  return message.replace(/\.$/, '');
 }
 
 export function messageOf(error: unknown): string {
   return error instanceof Error ? error.message : String(error);
+}
+
+/** An error of the operating system, as opposed to one that rct's own code has thrown. */
+export function isSystemError(error: unknown): error is NodeJS.ErrnoException {
+  return error instanceof Error && 'syscall' in error;
 }
 
 /** The `code` of a system error, such as ENOENT. */

@@ -1,5 +1,5 @@
 import { open, realpath, rename, rm, stat, writeFile } from 'node:fs/promises';
-import { usageError } from '../errors/rct-error.js';
+import { isSystemError, usageError } from '../errors/rct-error.js';
 import { describeFileError } from './text-file.js';
 
 /** Replaces a file in one step, so that a crash leaves the old content or the new, never half. */
@@ -28,7 +28,7 @@ export async function writeFileAtomically(
     await rename(partial, target);
   } catch (error) {
     await rm(partial, { force: true }).catch(() => undefined);
-    if (!(error instanceof Error && 'syscall' in error)) throw error;
+    if (!isSystemError(error)) throw error;
     throw usageError(
       'cannot-write',
       `Cannot write ${what} ${path}: ${describeFileError(error)}.`,

@@ -2,7 +2,7 @@ import { createHash } from 'node:crypto';
 import { createReadStream, existsSync, type Stats } from 'node:fs';
 import { readdir, realpath, stat } from 'node:fs/promises';
 import { join, sep } from 'node:path';
-import { usageError } from '../errors/rct-error.js';
+import { isSystemError, usageError } from '../errors/rct-error.js';
 import { count, printable } from '../errors/wording.js';
 import { describeFileError, readTextFile } from '../files/text-file.js';
 import { SlotSet } from '../topology/slots.js';
@@ -111,7 +111,7 @@ export async function verifyChecksum(
       onBytes((chunk as Buffer).length);
     }
   } catch (error) {
-    if (!(error instanceof Error && 'syscall' in error)) throw error;
+    if (!isSystemError(error)) throw error;
     throw badBackup(`Cannot read ${file.path}: ${describeFileError(error)}.`);
   }
   if (hash.digest('hex') === file.sha256.toLowerCase()) return;

@@ -2,7 +2,7 @@ import { createHash } from 'node:crypto';
 import { mkdir, mkdtemp, open, readdir, rename, rm, rmdir, writeFile } from 'node:fs/promises';
 import { hostname } from 'node:os';
 import { join } from 'node:path';
-import { RctError, systemCodeOf, type ErrorKind } from '../errors/rct-error.js';
+import { isSystemError, RctError, systemCodeOf, type ErrorKind } from '../errors/rct-error.js';
 import { describeFileError } from '../files/text-file.js';
 import { MANIFEST, type Manifest } from './backup-manifest.js';
 import { NODES_JSON } from './nodes-json.js';
@@ -120,7 +120,7 @@ async function writing<T>(folder: string, kind: ErrorKind, work: () => Promise<T
   try {
     return await work();
   } catch (error) {
-    if (!(error instanceof Error && 'syscall' in error)) throw error;
+    if (!isSystemError(error)) throw error;
     const cause = systemCodeOf(error) === 'EEXIST' ? 'it is a file' : describeFileError(error);
     throw new RctError(
       kind,

@@ -1,7 +1,7 @@
 import { RctError, usageError } from '../errors/rct-error.js';
 import { count, printable } from '../errors/wording.js';
 import { readTextFile } from '../files/text-file.js';
-import { formatAddress, parseEndpoint, type Endpoint } from '../topology/address.js';
+import { formatAddress, isZoneName, parseEndpoint, type Endpoint } from '../topology/address.js';
 
 export interface ListedNode {
   readonly endpoint: Endpoint;
@@ -46,7 +46,7 @@ function parseLine(line: string, bad: (reason: string) => RctError): ListedNode 
   if (rest.length > 0) throw bad('there is more than an address and a zone.');
   // The zone is not repeated: a misplaced password could stand there.
   if (zone !== undefined && /:\d+$|:\/\//.test(zone)) throw bad('there are two addresses.');
-  if (zone !== undefined && !/^[^\p{C}]{1,100}$/u.test(zone)) {
+  if (zone !== undefined && !isZoneName(zone)) {
     throw bad('a zone is at most 100 printable characters.');
   }
   try {

@@ -3,12 +3,13 @@ import * as z from 'zod/mini';
 import { RctError, required, usageError } from '../errors/rct-error.js';
 import { printable, quoteInput } from '../errors/wording.js';
 import { readTextFile } from '../files/text-file.js';
-import { isPresent } from '../planning/placement/choose.js';
 import { renameNodes, type Plan, type PlanNode, type Step } from '../planning/plan.js';
 import type { SavedPlan } from '../planning/saved/saved-plan.js';
 import { formatAddress, parseAddress } from '../topology/address.js';
+import { isPresent } from '../topology/presence.js';
 import { SlotSet } from '../topology/slots.js';
-import { entryAddress, shortId, type Topology } from '../topology/topology.js';
+import { entryAddress } from '../topology/suggest.js';
+import { shortId, type Topology } from '../topology/topology.js';
 import { nodeId, slotSet } from './plan-fields.js';
 import { repairSchema } from './repair-schema.js';
 

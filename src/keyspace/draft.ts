@@ -6,6 +6,7 @@ import { asList, asNumber, type Command, type Reply } from '../connection/replie
 import { throwIfStopped } from '../connection/wait.js';
 import { messageOf } from '../errors/rct-error.js';
 import type { ClusterClient } from '../routing/cluster-client.js';
+import { keyInSlots } from '../topology/key-in-slot.js';
 import { keySlot } from '../topology/key-slot.js';
 import type { StreamEntry } from './read-stream.js';
 import { readValue, type CoreType, type Piece } from './read-value.js';
@@ -45,8 +46,9 @@ export class Draft {
     private readonly client: ClusterClient,
     private readonly abilities: Abilities,
   ) {
-    const tag = tagFor(keySlot(original.key));
-    this.name = Buffer.from(`rct-draft:{${tag}}:${randomBytes(8).toString('hex')}`);
+    // Not every key can serve as a hash tag: it may be empty, or hold a brace.
+    const stem = keyInSlots('rct-draft:', [keySlot(original.key)]);
+    this.name = Buffer.from(`${stem}:${randomBytes(8).toString('hex')}`);
   }
 
   async build(signal: AbortSignal): Promise<Drafted> {
@@ -123,17 +125,4 @@ function compareIds(a: string, b: string): number {
   const rank = (id: string): bigint =>
     id.split('-').reduce((sum, part) => (sum << 64n) + BigInt(part), 0n);
   return Number(rank(a) - rank(b));
-}
-
-const tags = new Map<number, string>();
-let tried = 0;
-
-// Not every key can serve as a hash tag: it may be empty, or hold a brace.
-function tagFor(slot: number): string {
-  for (;;) {
-    const known = tags.get(slot);
-    if (known !== undefined) return known;
-    const tag = (tried++).toString(36);
-    tags.set(keySlot(tag), tag);
-  }
 }

@@ -1,11 +1,13 @@
 import type { Cluster } from '../connection/cluster.js';
 import { ReplyError } from '../connection/node-errors.js';
 import { refusal, usageError } from '../errors/rct-error.js';
+import { activeJobs } from '../topology/migration-job.js';
 import type { Engine } from '../topology/move.js';
+import { openSlotsOf } from '../topology/ownership.js';
 import type { SlotSet } from '../topology/slots.js';
-import { activeJobs, nameOf, openSlotsOf, type ReachableNode } from '../topology/topology.js';
+import { nameOf, replicasOf, type ReachableNode } from '../topology/topology.js';
 import { dialectOf } from './atomic/dialects.js';
-import { replicasOf, type Ends } from './ends.js';
+import type { Ends } from './ends.js';
 import type { MoveOptions } from './options.js';
 
 export interface EngineChoice {
@@ -51,13 +53,13 @@ export async function chooseEngine(
 async function obstacleToAtomic(cluster: Cluster, ends: Ends): Promise<string | undefined> {
   const { topology, source, target } = ends;
   if (source.report.info.flavor !== target.report.info.flavor) {
-    return `${releaseOf(source)} and ${releaseOf(target)} have no atomic migration in common`;
+    return `${productOf(source)} and ${productOf(target)} have no atomic migration in common`;
   }
   for (const node of [source, target]) {
     const replies = await cluster.connection(node.id).pipeline(dialectOf(ends).probes);
     const errors = replies.filter((reply) => reply instanceof ReplyError);
     if (errors.some((error) => error.unknownCommand))
-      return `${releaseOf(node)} has no atomic migration`;
+      return `${productOf(node)} has no atomic migration`;
     if (errors.some((error) => error.unavailable) || !node.report.jobs) {
       return `the user may not run or list atomic migrations`;
     }
@@ -69,6 +71,6 @@ async function obstacleToAtomic(cluster: Cluster, ends: Ends): Promise<string | 
   return undefined;
 }
 
-function releaseOf({ report: { info } }: ReachableNode): string {
+function productOf({ report: { info } }: ReachableNode): string {
   return `${info.flavor === 'valkey' ? 'Valkey' : 'Redis'} ${info.version}`;
 }

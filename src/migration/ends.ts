@@ -61,10 +61,6 @@ export class ShardTracker {
   }
 }
 
-export function replicasOf(topology: Topology, primary: ClusterNode): readonly ClusterNode[] {
-  return shardOf(topology, primary)?.replicas ?? [];
-}
-
 /** A node other than `owner` that also claims some of these slots. */
 export function rivalClaim(
   topology: Topology,
@@ -75,9 +71,4 @@ export function rivalClaim(
   if (!rival) return undefined;
   const claimed = rival.slots.intersect(slots).brief();
   return new Pending(`${nameOf(rival)} claims ${claimed}, which ${nameOf(owner)} should own`);
-}
-
-/** Valkey 8 and later send SETSLOT to their replicas, and wait for them before they answer. */
-export function replicatesMarks({ report: { info } }: ReachableNode): boolean {
-  return info.flavor === 'valkey' && parseInt(info.version) >= 8;
 }

@@ -1,7 +1,7 @@
 import type { Cluster } from '../connection/cluster.js';
 import { meetCommand } from '../connection/gossip.js';
 import { pause, Pending } from '../connection/wait.js';
-import type { NodeLine, View } from '../topology/cluster-nodes.js';
+import { isSuspected, type View } from '../topology/cluster-nodes.js';
 import { isReachable, nameOf } from '../topology/topology.js';
 import type { Ends } from './ends.js';
 
@@ -56,8 +56,4 @@ export async function enforceEpochRule(
   }
   await pause(MEETING_MS);
   return new Pending(`the epoch of ${nameOf(source)} is not settled`);
-}
-
-export function isSuspected({ flags }: NodeLine): boolean {
-  return flags.includes('fail') || flags.includes('fail?');
 }

@@ -3,12 +3,10 @@ import type { NodeConnection } from '../connection/node-connection.js';
 import { ReplyError } from '../connection/node-errors.js';
 import { asBytes, asNumber, asText, type Argument, type Command } from '../connection/replies.js';
 import { keyInSlots } from '../topology/key-in-slot.js';
+import { nodeTimeoutOf } from '../topology/server-traits.js';
 import type { SlotSet } from '../topology/slots.js';
 import type { ReachableNode } from '../topology/topology.js';
 import type { KeyCopy, RescueFile } from './rescue-file.js';
-
-/** The server's own default. */
-const DEFAULT_NODE_TIMEOUT_MS = 15_000;
 
 // Enough to keep the source busy. It would sit out the timeout of each, if the target froze.
 const MOST_IN_FLIGHT = 2;
@@ -115,10 +113,6 @@ export class KeyCarrier {
     const port = Number(settings.get(`cluster-announce-${name}`)) || Number(settings.get(name));
     return port || this.target.address.port;
   }
-}
-
-export function nodeTimeoutOf({ report }: ReachableNode): number {
-  return Number(report.settings.get('cluster-node-timeout')) || DEFAULT_NODE_TIMEOUT_MS;
 }
 
 /** The copies that a node holds of these keys, also in a slot that it only imports. */

@@ -6,9 +6,10 @@ import { asText } from '../connection/replies.js';
 import { Pending, waitFor, type Patience } from '../connection/wait.js';
 import { count } from '../errors/wording.js';
 import { parseClusterNodes, type NodeLine } from '../topology/cluster-nodes.js';
+import { openSlotsOf } from '../topology/ownership.js';
 import { parseInfoFields } from '../topology/server-info.js';
 import { SlotSet } from '../topology/slots.js';
-import { nameOf, openSlotsOf, type ClusterNode, type ReachableNode } from '../topology/topology.js';
+import { nameOf, type ClusterNode, type ReachableNode } from '../topology/topology.js';
 
 /**
  * Keys that a primary holds in slots that it does not own. If such a slot comes to it, an atomic

@@ -1,4 +1,5 @@
 import { ConnectionError, isTransient, ReplyError } from '../connection/node-errors.js';
+import { clauseOf } from '../errors/rct-error.js';
 
 /** The cluster is not as a move assumed. The move reads both sides again and goes on. */
 export class Setback extends Error {}
@@ -13,7 +14,7 @@ export function setbackIn(error: unknown): string | undefined {
     error instanceof Setback ||
     (error instanceof ReplyError && !LASTING.test(error.reply)) ||
     (error instanceof ConnectionError && (error.trouble === 'replaced' || isTransient(error)));
-  return passes ? error.message.replace(/\.$/, '') : undefined;
+  return passes ? clauseOf(error) : undefined;
 }
 
 /** Like `Promise.all`, but nothing is still in flight when it rejects. */

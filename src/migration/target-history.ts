@@ -27,7 +27,7 @@ export class TargetHistory {
     if (target.id !== last.id) {
       if (topology.byId.get(last.id)?.report) return;
       this.warn(`${nameOf(last)} went down, and ${nameOf(target)} took over. ${risk}`);
-    } else if (runOf(info) === runOf(last.report.info)) requireNoEvictions(last, info);
+    } else if (info.runId === last.report.info.runId) requireNoEvictions(last, info);
     else if (info.fields.get('aof_enabled') !== '1') this.restarted = target;
     else this.warn(`${nameOf(target)} restarted from its append-only file. ${risk}`);
   }
@@ -55,8 +55,4 @@ export function outOfRoom(code: string, node: ReachableNode, what: string): RctE
     `${nameOf(node)} ${what}, so the move was stopped.`,
     'Give that shard more memory (maxmemory), and then finish the move.',
   );
-}
-
-function runOf({ fields }: ServerInfo): string | undefined {
-  return fields.get('run_id');
 }

@@ -5,9 +5,9 @@ import { RctError } from '../errors/rct-error.js';
 import { formatBytes } from '../errors/wording.js';
 import { freeMemory, withMargin } from '../topology/memory.js';
 import { parseServerInfo, type ServerInfo } from '../topology/server-info.js';
-import { isInSync, nameOf, type ClusterNode } from '../topology/topology.js';
+import { isInSync, nameOf, replicasOf, type ClusterNode } from '../topology/topology.js';
 import type { MoveContext } from './context.js';
-import { replicasOf, type Ends } from './ends.js';
+import type { Ends } from './ends.js';
 import { outOfRoom, requireNoEvictions } from './target-history.js';
 
 const LOOK_EVERY_MS = 50;

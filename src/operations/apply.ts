@@ -6,7 +6,7 @@ import { planApply } from '../planning/declared/apply.js';
 import type { ClusterSpec, Member, NodeSpec } from '../planning/declared/spec.js';
 import { formatAddress, type Address } from '../topology/address.js';
 import { nodesAt } from '../topology/find-node.js';
-import { reachableNodes, type Topology } from '../topology/topology.js';
+import { isReachable, ownersOf, type Topology } from '../topology/topology.js';
 import type { Change } from './change.js';
 import { includeIf, letNewcomersSettle } from './newcomers.js';
 
@@ -65,7 +65,7 @@ function requireDistinct(found: readonly { node: NodeSpec; member: Member }[]): 
 
 /** Enough primaries to have every function library between them. */
 async function librarySources(cluster: Cluster, topology: Topology): Promise<string[]> {
-  const owners = reachableNodes(topology).filter(({ slots }) => !slots.isEmpty);
+  const owners = ownersOf(topology).filter(isReachable);
   const held = await Promise.all(
     owners.map(async ({ id }) =>
       [...(await readLibraries(cluster.connection(id))).keys()].map((name) => [name, id] as const),

@@ -1,10 +1,10 @@
 import type { Cluster } from '../connection/cluster.js';
 import { commandName, SECRET_SETTING } from '../connection/command-text.js';
-import { ConnectionError, ReplyError } from '../connection/node-errors.js';
+import { ConnectionError, isHangUp, ReplyError } from '../connection/node-errors.js';
 import type { Command, Reply } from '../connection/replies.js';
-import { isGhost } from '../diagnosis/rules/ghost-node.js';
 import { refusal, usageError } from '../errors/rct-error.js';
 import type { Role } from '../topology/cluster-nodes.js';
+import { isGhost } from '../topology/presence.js';
 import { nameOf, type ClusterNode, type Topology } from '../topology/topology.js';
 
 /** What one node made of a command. */
@@ -59,8 +59,7 @@ async function callNode(
   } catch (error) {
     if (error instanceof ReplyError) return { ...who, ok: false, error: error.reply };
     if (!(error instanceof ConnectionError)) throw error;
-    // A server that shuts down hangs up, and replies only if it cannot.
-    if (error.sent && error.trouble === 'unreachable' && commandName(command) === 'SHUTDOWN') {
+    if (isHangUp(error) && commandName(command) === 'SHUTDOWN') {
       return { ...who, ok: true, reply: Buffer.from('OK') };
     }
     const fate = error.sent ? 'sent, and may have run' : 'not sent';

@@ -1,5 +1,5 @@
 import { pause, throwIfStopped } from '../connection/wait.js';
-import { RctError, refusal } from '../errors/rct-error.js';
+import { amended, kindOnceBegun, RctError, refusal, throwAsRefusal } from '../errors/rct-error.js';
 import type { MoveOptions } from '../migration/options.js';
 import type { Plan } from '../planning/plan.js';
 import type { Address } from '../topology/address.js';
@@ -7,7 +7,7 @@ import { disagreements } from '../topology/agreement.js';
 import { summarizeShards, type ShardSummary } from '../topology/summary.js';
 import type { Topology } from '../topology/topology.js';
 import { ClusterLock } from './lock.js';
-import { executePlan, preflightPlan, throwAsRefusal } from './run-plan.js';
+import { executePlan, preflightPlan } from './run-plan.js';
 import type { Session } from './session.js';
 import type { Outcome } from './steps/step.js';
 import type { Verification, VerifyMode, Watch } from './verify/watch.js';
@@ -139,7 +139,7 @@ async function checkAgain(plan: Plan, before: Topology, session: ChangeSession):
   return now;
 }
 
-/** Once a step has begun, an error is a failure, whatever it would have been before. */
+/** Adds how far the run got, and how to go on. */
 async function afterStarting(
   error: unknown,
   run: { change: Change; plan: Plan; outcome: Outcome; session: Session },
@@ -154,11 +154,5 @@ async function afterStarting(
     (path) => `\nKeys that existed twice: the other copies are in ${path}`,
   );
   const details = { ...error.details, plan, ...outcome };
-  return new RctError(
-    stopped ? 'interrupted' : 'failed',
-    error.code,
-    error.message,
-    remedy + rescued.join(''),
-    details,
-  );
+  return amended(error, { kind: kindOnceBegun(error), remedy: remedy + rescued.join(''), details });
 }

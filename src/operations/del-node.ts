@@ -38,8 +38,9 @@ async function dialFor(
   topology: Topology,
   cluster: Cluster,
 ): Promise<string | undefined> {
+  const followers = reachableNodes(topology).flatMap(({ report }) => report.info.connectedReplicas);
   const found = await Promise.all(
-    (address ? [address] : connectedReplicas(topology)).map(async (candidate) => {
+    (address ? [address] : followers).map(async (candidate) => {
       const sighting = await cluster.probe(candidate);
       if (!isReport(sighting)) return undefined;
       const { myself, lines } = sighting.view;
@@ -51,16 +52,6 @@ async function dialFor(
     }),
   );
   return found.find((id) => id !== undefined);
-}
-
-/** Whoever replicates from a member, by that member's INFO. */
-function connectedReplicas(topology: Topology): Address[] {
-  return reachableNodes(topology).flatMap(({ report }) =>
-    [...report.info.fields].flatMap(([field, value]) => {
-      const [, host, port] = /^ip=([^,]+),port=([1-9]\d*),/.exec(value) ?? [];
-      return /^slave\d+$/.test(field) && host ? [{ host, port: Number(port) }] : [];
-    }),
-  );
 }
 
 function alreadyGone(topology: Topology, name: string): Plan {

@@ -3,12 +3,11 @@ import type { Cluster } from '../connection/cluster.js';
 import { countInDatabase } from '../connection/key-counts.js';
 import { countKeysOutside } from '../connection/keys-outside.js';
 import { accountedSlots, type Evidence, type SlotKeys } from '../diagnosis/evidence.js';
-import { contestedSlots } from '../diagnosis/ownership.js';
 import { RctError } from '../errors/rct-error.js';
+import { contestedSlots, openSlotsIn } from '../topology/ownership.js';
 import { SlotSet } from '../topology/slots.js';
 import {
   isReachable,
-  openSlotsOf,
   primariesOf,
   type ReachableNode,
   type Topology,
@@ -20,7 +19,7 @@ export async function gatherEvidence(
   topology: Topology,
 ): Promise<Required<Evidence>> {
   const primaries = primariesOf(topology).filter(isReachable);
-  const inDoubt = SlotSet.union([contestedSlots(topology), ...primaries.map(openSlotsOf)]);
+  const inDoubt = contestedSlots(topology).plus(openSlotsIn(topology));
   const keyCounts = new Map<string, SlotKeys>();
   const hiddenKeys = new Map<string, number>();
   const uncounted = new Map<string, string>();

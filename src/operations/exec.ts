@@ -2,7 +2,7 @@ import { commandName } from '../connection/command-text.js';
 import { ReplyError } from '../connection/node-errors.js';
 import type { Command, Reply } from '../connection/replies.js';
 import { throwIfStopped } from '../connection/wait.js';
-import { failure, RctError } from '../errors/rct-error.js';
+import { amended, failure, RctError, usageError } from '../errors/rct-error.js';
 import { spansShards } from '../routing/across-shards.js';
 import { ClusterClient } from '../routing/cluster-client.js';
 import type { Session } from './session.js';
@@ -34,7 +34,7 @@ export async function execCommand(session: Session, request: ExecRequest): Promi
   } catch (error) {
     if (signal.aborted && error instanceof RctError && error.code === 'outcome-unknown') {
       const message = `${commandName(command)} had been sent, so it may or may not have run.`;
-      throw new RctError('interrupted', error.code, message, error.remedy);
+      throw amended(error, { kind: 'interrupted', message });
     }
     throwIfStopped(signal);
     if (!(error instanceof ReplyError) || !['ERR', 'WRONGTYPE'].includes(error.prefix)) throw error;
@@ -51,8 +51,7 @@ export async function execCommand(session: Session, request: ExecRequest): Promi
 
 function explainSelect(error: unknown): never {
   if (!(error instanceof RctError && /refused SELECT: ERR/.test(error.message))) throw error;
-  throw new RctError(
-    'usage',
+  throw usageError(
     'no-such-database',
     error.message,
     'A cluster has only database 0, unless it runs Valkey 9 or later with cluster-databases set.',

@@ -41,7 +41,9 @@ export function fix({ acceptDataLoss }: FixRequest = {}): Change {
     prepare: findMembers,
     async plan(topology, session) {
       const evidence = await gatherEvidence(session.cluster, topology);
-      for (const [id, cause] of evidence.uncounted) {
+      const [uncounted] = evidence.uncounted;
+      if (uncounted) {
+        const [id, cause] = uncounted;
         throw refusal(
           'check-incomplete',
           `The keys of ${nameOfId(topology, id)} cannot be counted, so no repair is safe. ${cause}`,
@@ -85,8 +87,12 @@ async function deadEndsOf(
   const topology = simulate(observed, plan.steps.slice(0, at));
   const ignore = (): void => undefined;
   const context = {
-    ...{ ...session, moving: DEFAULT_MOVE_OPTIONS, observed },
-    ...{ emit: ignore, note: ignore, warn: ignore },
+    ...session,
+    moving: DEFAULT_MOVE_OPTIONS,
+    observed,
+    emit: ignore,
+    note: ignore,
+    warn: ignore,
   };
   const blocked = [];
   for (const move of step.moves) {

@@ -1,9 +1,10 @@
-import { shellWord } from '../errors/wording.js';
 import { movesOf, planOf, type Plan } from '../planning/plan.js';
 import { movesByCount, planRange } from '../planning/reshard.js';
 import type { Move } from '../topology/move.js';
+import { openSlotsOf } from '../topology/ownership.js';
 import { SlotSet } from '../topology/slots.js';
-import { entryAddress, nameOfId, openSlotsOf, type Topology } from '../topology/topology.js';
+import { suggest } from '../topology/suggest.js';
+import { nameOfId, type Topology } from '../topology/topology.js';
 import type { Change } from './change.js';
 import type { Session } from './session.js';
 
@@ -46,16 +47,15 @@ export function moveSlotsChange(
 
 /** A count would move that many slots again, so the rest is named by its ranges. */
 function commandsForTheRest(plan: Plan, now: Topology): string {
-  const address = shellWord(entryAddress(now));
   const open = SlotSet.union(now.nodes.map(openSlotsOf));
   const moves = movesOf(plan);
   const commands = [...new Set(moves.map(({ to }) => to))].flatMap((to) => {
     const wanted = SlotSet.union(moves.filter((move) => move.to === to).map(({ slots }) => slots));
     const target = now.byId.get(now.byId.get(to)?.primaryId ?? to);
     const rest = wanted.minus(target?.slots ?? SlotSet.none).plus(wanted.intersect(open));
-    const name = shellWord(nameOfId(now, target?.id ?? to));
-    return rest.isEmpty ? [] : [`rct reshard ${address} --to ${name} --range ${rest.toString()}`];
+    const name = nameOfId(now, target?.id ?? to);
+    return rest.isEmpty ? [] : [suggest(now, 'reshard', '--to', name, '--range', rest.toString())];
   });
-  if (commands.length === 0) return `Every slot has moved. Confirm with: rct check ${address}`;
+  if (commands.length === 0) return `Every slot has moved. Confirm with: ${suggest(now, 'check')}`;
   return `Do the rest, with the same connection flags: ${commands.join('\n')}`;
 }

@@ -1,5 +1,5 @@
 import { throwIfStopped } from '../connection/wait.js';
-import { RctError } from '../errors/rct-error.js';
+import { throwAsRefusal } from '../errors/rct-error.js';
 import type { MoveOptions } from '../migration/options.js';
 import { describeStep, namerOf } from '../planning/describe.js';
 import { nodesOfStep, renameNodes, type Plan, type Step } from '../planning/plan.js';
@@ -89,10 +89,4 @@ function needsSettling(step: Step, next: Step): boolean {
     !['join', 'assign-slots', 'copy-functions', 'reset'].includes(step.kind) ||
     next.kind === 'move-slots'
   );
-}
-
-/** Nothing has changed yet, so what would be a failure later is a refusal now. */
-export function throwAsRefusal(error: unknown): never {
-  if (!(error instanceof RctError) || error.kind !== 'failed') throw error;
-  throw new RctError('refused', error.code, error.message, error.remedy, error.details);
 }

@@ -5,6 +5,7 @@ import { throwIfStopped } from '../connection/wait.js';
 import { LOWEST_SAFE_MS } from '../diagnosis/rules/low-node-timeout.js';
 import { RctError } from '../errors/rct-error.js';
 import { formatDuration } from '../errors/wording.js';
+import { describeAbsence } from '../topology/presence.js';
 import { isReachable, nameOf, type ClusterNode } from '../topology/topology.js';
 import { nodesToCall } from './call.js';
 import { ClusterLock } from './lock.js';
@@ -86,7 +87,7 @@ function planTimeout(nodes: readonly ClusterNode[], milliseconds: number): Timeo
     warnings: [
       ...(milliseconds < LOWEST_SAFE_MS ? [tooLow] : []),
       ...nodes.flatMap((node) =>
-        node.absence ? `${nameOf(node)} ${node.absence.detail}, and keeps its timeout.` : [],
+        node.absence ? `${describeAbsence(node)}, and keeps its timeout.` : [],
       ),
     ],
   };

@@ -1,13 +1,14 @@
 import { GossipNudger } from '../connection/gossip.js';
 import { Pending, waitFor } from '../connection/wait.js';
-import { readsDumpsOf } from '../migration/key-by-key/checks.js';
 import { describeDisagreement, disagreements, type Disagreement } from '../topology/agreement.js';
+import { isWhollyOwned } from '../topology/ownership.js';
+import { describeAbsence } from '../topology/presence.js';
+import { readsDumpsOf } from '../topology/server-traits.js';
 import { syncProgress } from '../topology/sync-progress.js';
 import {
   isInSync,
   nameOf,
   reachableNodes,
-  uncoveredSlots,
   type ClusterNode,
   type Topology,
 } from '../topology/topology.js';
@@ -41,9 +42,7 @@ export async function settle(session: Session, scope: Scope): Promise<Topology> 
     const unsynced = topology.nodes.filter((node) => owesSync(node, topology, scope));
     const down = stillDown(topology, scope).filter((node) => !isCutOff(node));
     const [reason] = [
-      ...topology.nodes
-        .filter((node) => hasFallen(node, scope))
-        .map((node) => `${nameOf(node)} ${node.absence?.detail ?? ''}`),
+      ...topology.nodes.filter((node) => hasFallen(node, scope)).map(describeAbsence),
       ...differing.slice(0, 1).map(describeDisagreement),
       ...unsynced.map((node) => `${nameOf(node)} has not finished syncing from its primary`),
       ...down.map((node) => `${nameOf(node)} reports that the cluster is down`),
@@ -89,8 +88,7 @@ function isOutgrown(node: ClusterNode, topology: Topology, before: Topology): bo
 
 /** Nodes that do not serve clients, though every slot has a live owner. */
 function stillDown(topology: Topology, { before, concerns }: Scope): ClusterNode[] {
-  const hasDeadOwner = topology.nodes.some((node) => !node.report && !node.slots.isEmpty);
-  if (hasDeadOwner || !uncoveredSlots(topology).isEmpty) return [];
+  if (!isWhollyOwned(topology)) return [];
   const wasServing = reachableNodes(before).filter((node) => node.report.clusterOk);
   return reachableNodes(topology).filter(
     ({ id, report }) =>

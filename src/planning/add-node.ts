@@ -1,8 +1,8 @@
 import { refusal, usageError } from '../errors/rct-error.js';
 import { count, shellWord } from '../errors/wording.js';
 import { sameAddress } from '../topology/address.js';
+import { suggest } from '../topology/suggest.js';
 import {
-  entryAddress,
   nameOf,
   nameOfId,
   reachableNodes,
@@ -34,7 +34,6 @@ export interface Arrival {
 /** The node must be empty, or a member already: an earlier run may have got that far. */
 export function requireAddable(topology: Topology, node: ReachableNode): void {
   const members = membersAround(topology, node);
-  const entry = shellWord(entryAddress(topology));
   if (members.size === 0) {
     throw usageError(
       'bad-usage',
@@ -56,7 +55,7 @@ export function requireAddable(topology: Topology, node: ReachableNode): void {
     throw refusal(
       'node-was-reset',
       `${nameOf(node)} has been reset, but the cluster still takes it for the owner of slots.`,
-      `Mend that first: rct fix ${entry}`,
+      `Mend that first: ${suggest(topology, 'fix')}`,
     );
   }
 }
@@ -76,7 +75,7 @@ export function planAddNode(topology: Topology, arrival: Arrival): Plan {
   const plan = planOf('add-node', topology, { steps, concerns: [node.id] });
   if (plan.steps.length === 0) return plan;
   const after = simulate(topology, steps);
-  const entry = shellWord(entryAddress(topology));
+
   const predecessors = topology.nodes.filter(
     ({ absence, address }) => absence && sameAddress(address, node.address),
   );
@@ -84,14 +83,14 @@ export function planAddNode(topology: Topology, arrival: Arrival): Plan {
     ...plan,
     notes:
       as === 'primary' && node.slots.isEmpty
-        ? [`It gets no slots. To give it a share later: rct rebalance ${entry}`]
+        ? [`It gets no slots. To give it a share later: ${suggest(topology, 'rebalance')}`]
         : [],
     warnings: [
       ...newcomerDifferences(after, node.id),
       ...placementWarnings(topology, after),
       ...predecessors.map(
         ({ id }) =>
-          `The cluster still lists an earlier node at this address. Remove it with: rct del-node ${entry} ${shortId(id)}`,
+          `The cluster still lists an earlier node at this address. Remove it with: ${suggest(topology, 'del-node', shortId(id))}`,
       ),
     ],
   };
@@ -162,6 +161,6 @@ function alreadyMember(topology: Topology, node: ClusterNode, what: string): Err
   return refusal(
     'already-member',
     `${nameOf(node)} is in the cluster already, as ${what}.`,
-    `To give it another role, remove it first: rct del-node ${shellWord(entryAddress(topology))} ${shellWord(nameOf(node))}`,
+    `To give it another role, remove it first: ${suggest(topology, 'del-node', nameOf(node))}`,
   );
 }

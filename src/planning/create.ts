@@ -1,10 +1,10 @@
 import { refusal, usageError } from '../errors/rct-error.js';
-import { count, shellWord } from '../errors/wording.js';
+import { count } from '../errors/wording.js';
+import { uncoveredSlots } from '../topology/ownership.js';
 import { SLOT_COUNT, type SlotSet } from '../topology/slots.js';
+import { suggest } from '../topology/suggest.js';
 import {
-  entryAddress,
   nodeById,
-  uncoveredSlots,
   type ClusterNode,
   type ReachableNode,
   type Topology,
@@ -93,7 +93,7 @@ function missingSlots(
     throw refusal(
       'cluster-exists',
       `These nodes already form a cluster of ${count(owners.length, 'shard')}, not of ${layout.length}.`,
-      `Check --replicas, or see the cluster with: rct info ${shellWord(entryAddress(topology))}`,
+      `Check --replicas, or see the cluster with: ${suggest(topology, 'info')}`,
     );
   }
   const shares = splitSlots(layout.length);

@@ -1,7 +1,8 @@
 import { refusal } from '../errors/rct-error.js';
-import { count, shellWord } from '../errors/wording.js';
+import { count } from '../errors/wording.js';
+import { isPresent, whyAbsent } from '../topology/presence.js';
+import { suggest } from '../topology/suggest.js';
 import {
-  entryAddress,
   nameOf,
   nodeById,
   shardOf,
@@ -10,7 +11,7 @@ import {
 } from '../topology/topology.js';
 import { electorateOf, promoteCommand } from './election.js';
 import { unfinishedMoves } from './open-moves.js';
-import { bestReplica, choosePrimaries, isPresent } from './placement/choose.js';
+import { bestReplica, choosePrimaries } from './placement/choose.js';
 import { placementWarnings } from './placement/warnings.js';
 import { planOf, type Plan, type Step } from './plan.js';
 import { drainMoves } from './rebalance.js';
@@ -77,7 +78,7 @@ function drainSteps(topology: Topology, node: ClusterNode): Step[] {
 }
 
 function requireDrainable(topology: Topology, node: ClusterNode, drain: boolean): void {
-  const [name, entry] = [nameOf(node), shellWord(entryAddress(topology))];
+  const name = nameOf(node);
   const slots = count(node.slots.size, 'slot');
   const shard = shardOf(topology, node);
   const heir = shard && bestReplica(topology, shard);
@@ -85,10 +86,10 @@ function requireDrainable(topology: Topology, node: ClusterNode, drain: boolean)
     const { voters, needed } = electorateOf(topology);
     throw refusal(
       'node-has-slots',
-      `${name} owns ${slots}, which cannot be drained: it ${node.absence?.detail ?? 'is unreachable'}.`,
+      `${name} owns ${slots}, which cannot be drained: it ${whyAbsent(node)}.`,
       heir
         ? `Promote its replica first: ${promoteCommand(heir, voters.length < needed ? 'takeover' : 'force')}`
-        : `Bring it back. If its data is gone for good, give the slots to the others first: rct fix ${entry} --accept-data-loss`,
+        : `Bring it back. If its data is gone for good, give the slots to the others first: ${suggest(topology, 'fix', '--accept-data-loss')}`,
     );
   }
   if (drain) return;

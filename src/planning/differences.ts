@@ -1,4 +1,5 @@
 import { formatBytes, listOf } from '../errors/wording.js';
+import { releaseOf } from '../topology/server-traits.js';
 import {
   isReachable,
   nameOf,
@@ -29,7 +30,7 @@ export function newcomerDifferences(topology: Topology, id: string): string[] {
   return [
     ...compare(
       'The server version',
-      ({ report: { info } }) => `${info.flavor} ${info.version}`,
+      ({ report: { info } }) => releaseOf(info),
       'Keys and syncs may not pass from a newer server to an older one, or between Redis and Valkey.',
     ),
     ...[...node.report.settings.keys()]

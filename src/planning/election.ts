@@ -5,7 +5,7 @@ import {
   isReachable,
   nameOf,
   nodeById,
-  primariesOf,
+  ownersOf,
   type ClusterNode,
   type ReachableNode,
   type Topology,
@@ -20,7 +20,7 @@ export function electorateOf(topology: Topology): {
   absent: ClusterNode[];
   needed: number;
 } {
-  const all = primariesOf(topology).filter(({ slots }) => !slots.isEmpty);
+  const all = ownersOf(topology);
   return {
     voters: all.filter(isWell),
     absent: all.filter((node) => !isWell(node)),

@@ -1,9 +1,9 @@
 import { refusal, usageError } from '../errors/rct-error.js';
-import { count, listOf, quoteInput, shellWord } from '../errors/wording.js';
+import { count, listOf, quoteInput } from '../errors/wording.js';
 import { canonicalHost, withoutCredentials } from '../topology/address.js';
+import { suggest, suggestAdding } from '../topology/suggest.js';
 import type { ShardSummary } from '../topology/summary.js';
 import {
-  entryAddress,
   nameOf,
   nodeById,
   shardOf,
@@ -52,11 +52,11 @@ export function planEvacuate(observed: Topology, there: ReadonlySet<string>): Pl
   }
   const [first] = stuck;
   if (!first) return planOf('evacuate', observed, { steps });
-  const entry = shellWord(entryAddress(observed));
+
   throw refusal(
     'no-replica',
     `It is not safe to switch off: ${listOf(stuck.map(nameOf))} ${stuck.length === 1 ? 'has' : 'have'} no reachable replica elsewhere to take over.`,
-    `Trade replicas between shards: rct spread ${entry}\nOr add one: rct add-node NEW ${entry} --replica-of ${shellWord(nameOf(first))}`,
+    `Trade replicas between shards: ${suggest(observed, 'spread')}\nOr add one: ${suggestAdding(observed, '--replica-of', nameOf(first))}`,
   );
 }
 

@@ -1,7 +1,8 @@
 import { refusal, usageError } from '../errors/rct-error.js';
-import { count, formatBytes, shellWord } from '../errors/wording.js';
+import { count, formatBytes } from '../errors/wording.js';
+import { describeAbsence } from '../topology/presence.js';
+import { suggest, suggestAdding } from '../topology/suggest.js';
 import {
-  entryAddress,
   isInSync,
   isReachable,
   nameOf,
@@ -29,14 +30,14 @@ export function planFailover(topology: Topology, { named, to, mode }: Promotion)
     throw refusal(
       'no-primary',
       `${nameOf(named)} replicates a node that is not a primary of this cluster.`,
-      `Mend that first: rct fix ${shellWord(entryAddress(topology))}`,
+      `Mend that first: ${suggest(topology, 'fix')}`,
     );
   }
   if (to && shardOf(topology, to) !== shard) {
     throw usageError(
       'other-shard',
       `${nameOf(to)} is not in the shard of ${nameOf(named)}.`,
-      `List the shards with: rct info ${shellWord(entryAddress(topology))}`,
+      `List the shards with: ${suggest(topology, 'info')}`,
     );
   }
   const node = to ?? (named.role === 'replica' ? named : successorOf(topology, shard));
@@ -61,11 +62,11 @@ function successorOf(topology: Topology, shard: Shard): ClusterNode {
   const best = bestReplica(topology, shard);
   if (best) return best;
   const name = nameOf(shard.primary);
-  const absent = shard.replicas.map((node) => ` ${nameOf(node)} ${node.absence?.detail ?? ''}.`);
+  const absent = shard.replicas.map((node) => ` ${describeAbsence(node)}.`);
   throw refusal(
     'no-replica',
     `${name} has no replica that could take over.${absent.join('')}`,
-    `Add one: rct add-node NEW ${shellWord(entryAddress(topology))} --replica-of ${shellWord(name)}`,
+    `Add one: ${suggestAdding(topology, '--replica-of', name)}`,
   );
 }
 

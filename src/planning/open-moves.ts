@@ -1,6 +1,7 @@
+import { activeJobs } from '../topology/migration-job.js';
 import type { Move } from '../topology/move.js';
 import { SlotPiles } from '../topology/slot-piles.js';
-import { activeJobs, primariesOf, type ClusterNode, type Topology } from '../topology/topology.js';
+import { primariesOf, type ClusterNode, type Topology } from '../topology/topology.js';
 
 /**
  * The moves that an earlier run left halfway, and that can simply be finished: open slots whose

@@ -1,15 +1,15 @@
 import { sum } from '../collections/totals.js';
 import { refusal, usageError } from '../errors/rct-error.js';
-import { count, formatBytes, shellWord } from '../errors/wording.js';
+import { count, formatBytes } from '../errors/wording.js';
 import { keyMemory, tightestMember, withMargin } from '../topology/memory.js';
 import type { Move } from '../topology/move.js';
+import { uncoveredSlots } from '../topology/ownership.js';
 import { slotTotal } from '../topology/slots.js';
+import { suggest } from '../topology/suggest.js';
 import {
-  entryAddress,
   nameOf,
   nodeById,
   primariesOf,
-  uncoveredSlots,
   type ClusterNode,
   type Topology,
 } from '../topology/topology.js';
@@ -52,7 +52,7 @@ export function participants(
     throw refusal(
       'uncovered-slots',
       `Slots ${uncovered.brief()} have no owner, so there are no shares to even out.`,
-      `Mend that first: rct fix ${shellWord(entryAddress(topology))}`,
+      `Mend that first: ${suggest(topology, 'fix')}`,
     );
   }
   for (const [id, weight] of weights) {

@@ -1,16 +1,11 @@
 import { sum } from '../collections/totals.js';
 import { refusal, usageError } from '../errors/rct-error.js';
-import { count, shellWord } from '../errors/wording.js';
+import { count } from '../errors/wording.js';
 import type { Move } from '../topology/move.js';
+import { uncoveredSlots } from '../topology/ownership.js';
 import type { SlotSet } from '../topology/slots.js';
-import {
-  entryAddress,
-  nameOf,
-  primariesOf,
-  uncoveredSlots,
-  type ClusterNode,
-  type Topology,
-} from '../topology/topology.js';
+import { suggest } from '../topology/suggest.js';
+import { nameOf, primariesOf, type ClusterNode, type Topology } from '../topology/topology.js';
 import { unfinishedMoves } from './open-moves.js';
 import { planOf, type Plan } from './plan.js';
 import { apportion } from './shares.js';
@@ -58,7 +53,7 @@ export function planRange(observed: Topology, named: ClusterNode, range: SlotSet
     throw refusal(
       'uncovered-slots',
       `Slots ${uncovered.brief()} have no owner to take them from.`,
-      `Mend that first: rct fix ${shellWord(entryAddress(observed))}`,
+      `Mend that first: ${suggest(observed, 'fix')}`,
     );
   }
   // The same command must run again after the target has failed over.

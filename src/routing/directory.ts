@@ -1,3 +1,4 @@
+import { noSeedAnswered } from '../connection/node-errors.js';
 import type { ConnectionOptions } from '../connection/options.js';
 import type { Command } from '../connection/replies.js';
 import { routeFor } from '../connection/route-for.js';
@@ -178,11 +179,6 @@ async function within(milliseconds: number, work: Promise<unknown>): Promise<voi
   let timer: NodeJS.Timeout | undefined;
   const timeUp = new Promise((resolve) => (timer = setTimeout(resolve, milliseconds)));
   await Promise.race([work, timeUp]).finally(() => clearTimeout(timer));
-}
-
-function noSeedAnswered(errors: readonly RctError[]): RctError {
-  const { kind, code, remedy } = required(errors[0], 'an address');
-  return new RctError(kind, code, errors.map(({ message }) => message).join(' '), remedy);
 }
 
 function clusterLost([cause]: readonly RctError[]): RctError {

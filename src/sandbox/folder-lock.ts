@@ -2,7 +2,7 @@ import { mkdirSync, readlinkSync, rmSync, symlinkSync } from 'node:fs';
 import { rmdir } from 'node:fs/promises';
 import { join } from 'node:path';
 import { Pending, waitFor, type Patience } from '../connection/wait.js';
-import { required, systemCodeOf, usageError } from '../errors/rct-error.js';
+import { isSystemError, required, systemCodeOf, usageError } from '../errors/rct-error.js';
 import { describeFileError } from '../files/text-file.js';
 import { identify, isRunning, type ProcessIdentity } from './process-identity.js';
 
@@ -47,7 +47,7 @@ function tryLock(dir: string): boolean {
   } catch (error) {
     const code = systemCodeOf(error);
     // Another rct has taken the lock, or has just removed the empty folder.
-    if ((error as NodeJS.ErrnoException).syscall === 'symlink') {
+    if (isSystemError(error) && error.syscall === 'symlink') {
       if (code === 'EEXIST' || code === 'ENOENT') return false;
     }
     throw usageError(

@@ -53,7 +53,10 @@ export async function withRdbServer<T>(
   try {
     await symlink(rdb.path, join(dir, 'backup.rdb'));
     server = await startServer({
-      ...{ program, dir, signal, host: '127.0.0.1' },
+      program,
+      dir,
+      signal,
+      host: '127.0.0.1',
       // In a group of its own, so that Ctrl-C does not end it before rct is at a safe point.
       detached: true,
       timeoutMs: Math.max(timeoutMs, LEAST_WAIT_MS) + rdb.bytes / SLOWEST_BYTES_A_MS,

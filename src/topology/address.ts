@@ -137,3 +137,7 @@ function badAddress(input: string, reason: string): RctError {
     'Write host:port, [::1]:port or redis://host:port.',
   );
 }
+
+export function isZoneName(name: string): boolean {
+  return /^[^\p{C}]{1,100}$/u.test(name);
+}

@@ -101,8 +101,17 @@ function nodeFrom(line: NodeLine, heard: readonly NodeLine[]): ClusterNode {
   const { slots, migrating, importing } = line;
   const failed = heard.some((other) => other.flags.includes('fail'));
   return {
-    ...{ id, address, busPort, hostname, role, primaryId, configEpoch },
-    ...{ slots, migrating, importing, failed },
+    id,
+    address,
+    busPort,
+    hostname,
+    role,
+    primaryId,
+    configEpoch,
+    slots,
+    migrating,
+    importing,
+    failed,
   };
 }
 

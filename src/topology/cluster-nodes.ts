@@ -128,6 +128,11 @@ function parseSlotFields(
   };
 }
 
+/** The viewer has had no answer from it for the node timeout. */
+export function isSuspected({ flags }: NodeLine): boolean {
+  return flags.includes('fail') || flags.includes('fail?');
+}
+
 export function isNodeId(text: string): boolean {
   return /^[\da-z]{40}$/.test(text);
 }

@@ -1,7 +1,8 @@
 import { usageError } from '../errors/rct-error.js';
-import { listOf, quoteInput, shellWord } from '../errors/wording.js';
+import { listOf, quoteInput } from '../errors/wording.js';
 import { parseEndpoint, sameAddress, withoutCredentials, type Address } from './address.js';
-import { entryAddress, nameOf, shortId, type ClusterNode, type Topology } from './topology.js';
+import { suggest } from './suggest.js';
+import { nameOf, shortId, type ClusterNode, type Topology } from './topology.js';
 
 /** Resolves a NODE argument: an address, an ID, or an unambiguous prefix of an ID. */
 export function findNode(topology: Topology, name: string): ClusterNode {
@@ -10,7 +11,7 @@ export function findNode(topology: Topology, name: string): ClusterNode {
   throw usageError(
     'unknown-node',
     `No node of this cluster has the address or ID ${quoteInput(withoutCredentials(name))}.`,
-    `List the nodes with: rct info ${shellWord(entryAddress(topology))}`,
+    `List the nodes with: ${suggest(topology, 'info')}`,
   );
 }
 

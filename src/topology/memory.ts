@@ -2,7 +2,7 @@ import { sumOf } from '../collections/totals.js';
 import type { ServerInfo } from './server-info.js';
 import {
   isReachable,
-  shardOf,
+  replicasOf,
   type ClusterNode,
   type ReachableNode,
   type Topology,
@@ -26,7 +26,7 @@ export function tightestMember(
   topology: Topology,
   primary: ClusterNode,
 ): { node: ReachableNode; freeBytes: number } | undefined {
-  return [primary, ...(shardOf(topology, primary)?.replicas ?? [])]
+  return [primary, ...replicasOf(topology, primary)]
     .filter(isReachable)
     .map((node) => ({ node, freeBytes: freeMemory(node.report.info) }))
     .sort((a, b) => a.freeBytes - b.freeBytes)[0];

@@ -1,4 +1,5 @@
 import type { SlotSet } from './slots.js';
+import type { Topology } from './topology.js';
 
 /** An atomic slot migration, which the servers run by themselves, as one of its ends reports it. */
 export interface MigrationJob {
@@ -17,4 +18,17 @@ export interface MigrationJob {
 
 export function isActive({ status }: MigrationJob): boolean {
   return status === 'running' || status === 'retrying';
+}
+
+/** The atomic migrations under way, each once. The target's account of a job is the fuller one. */
+export function activeJobs(topology: Topology): MigrationJob[] {
+  const jobs = new Map<string, MigrationJob>();
+  for (const { id, role, report } of topology.nodes) {
+    for (const job of role === 'primary' ? (report?.jobs ?? []) : []) {
+      // A job without ends came down from a former primary, and is being cleared away.
+      if (job.from === '' || job.to === '') continue;
+      if (job.to === id || !jobs.has(job.id)) jobs.set(job.id, job);
+    }
+  }
+  return [...jobs.values()];
 }

@@ -1,5 +1,6 @@
 import { sum } from '../collections/totals.js';
 import { printable } from '../errors/wording.js';
+import type { Address } from './address.js';
 
 /** What rct uses of `INFO`. */
 export interface ServerInfo {
@@ -23,6 +24,12 @@ export interface ServerInfo {
   readonly linkUp: boolean;
   /** On a replica: the address that it replicates from, as `host:port`. */
   readonly replicatesFrom?: string;
+  /** On a replica: it is receiving or loading its primary's snapshot. */
+  readonly syncing: boolean;
+  /** On a primary: where its replicas listen, whether or not they have finished their sync. */
+  readonly connectedReplicas: readonly Address[];
+  /** Changes when the server restarts. */
+  readonly runId?: string;
   /** Every field, as text. */
   readonly fields: ReadonlyMap<string, string>;
 }
@@ -49,6 +56,9 @@ export function parseServerInfo(text: string): ServerInfo {
     replicationOffset: number(primaryHost ? 'slave_repl_offset' : 'master_repl_offset'),
     linkUp: fields.get('master_link_status') === 'up',
     ...(primaryHost && { replicatesFrom: `${primaryHost}:${number('master_port')}` }),
+    syncing: number('master_sync_in_progress') === 1,
+    connectedReplicas: replicasIn(fields),
+    runId: fields.get('run_id'),
     fields,
   };
 }
@@ -71,4 +81,11 @@ function keysOf(fields: ReadonlyMap<string, string>): Map<number, number> {
     if (amount) keys.set(Number(name.slice(2)), Number(amount[1]));
   }
   return keys;
+}
+
+function replicasIn(fields: ReadonlyMap<string, string>): Address[] {
+  return [...fields].flatMap(([name, value]) => {
+    const match = /^slave\d+$/.test(name) && /^ip=([^,]+),port=([1-9]\d*),/.exec(value);
+    return match ? { host: match[1] ?? '', port: Number(match[2]) } : [];
+  });
 }

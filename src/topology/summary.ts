@@ -1,13 +1,7 @@
-import { SlotSet, type SlotRange } from './slots.js';
-import {
-  nameOf,
-  openSlotsOf,
-  primariesOf,
-  replicationLag,
-  uncoveredSlots,
-  type ClusterNode,
-  type Topology,
-} from './topology.js';
+import { openSlotsIn, uncoveredSlots } from './ownership.js';
+import { releaseOf } from './server-traits.js';
+import type { SlotRange } from './slots.js';
+import { nameOf, replicationLag, type ClusterNode, type Topology } from './topology.js';
 
 /** A node as `--json` shows it. What is not known is null. */
 export interface NodeSummary {
@@ -49,7 +43,7 @@ export function summarizeCluster(topology: Topology): ClusterSummary {
     shards: summarizeShards(topology),
     unattached: topology.nodes.filter(isUnattached).map(summarizeNode),
     uncoveredSlots: uncoveredSlots(topology).ranges,
-    openSlots: SlotSet.union(primariesOf(topology).map(openSlotsOf)).ranges,
+    openSlots: openSlotsIn(topology).ranges,
   };
 }
 
@@ -74,7 +68,7 @@ export function summarizeNode(node: ClusterNode): NodeSummary {
     hostname: node.hostname ?? null,
     zone: node.zone ?? null,
     reachable: info !== undefined,
-    version: info ? `${info.flavor} ${info.version}` : null,
+    version: info ? releaseOf(info) : null,
     keys: info?.keys ?? null,
     memoryBytes: info?.usedMemory ?? null,
     maxMemoryBytes: info && info.maxMemory > 0 ? info.maxMemory : null,

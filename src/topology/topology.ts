@@ -2,7 +2,7 @@ import { formatAddress, type Address } from './address.js';
 import type { Role, View } from './cluster-nodes.js';
 import type { MigrationJob } from './migration-job.js';
 import type { ServerInfo } from './server-info.js';
-import { SlotSet, slotsOf } from './slots.js';
+import { SlotSet } from './slots.js';
 
 /** What a node says about itself and the cluster. */
 export interface NodeReport {
@@ -118,6 +118,11 @@ export function primariesOf(topology: Topology): ClusterNode[] {
   return topology.shards.map((shard) => shard.primary);
 }
 
+/** The primaries that have slots. Only they serve keys, and only they vote. */
+export function ownersOf(topology: Topology): ClusterNode[] {
+  return primariesOf(topology).filter(({ slots }) => !slots.isEmpty);
+}
+
 /** For an ID that came from this same topology. */
 export function nodeById(topology: Topology, id: string): ClusterNode {
   const node = topology.byId.get(id);
@@ -130,26 +135,8 @@ export function shardOf(topology: Topology, node: ClusterNode): Shard | undefine
   return topology.shards.find((shard) => shard.primary.id === primaryId);
 }
 
-export function uncoveredSlots(topology: Topology): SlotSet {
-  return SlotSet.all.minus(slotsOf(primariesOf(topology)));
-}
-
-/** The slots that a node has marked MIGRATING or IMPORTING. */
-export function openSlotsOf(node: Pick<ClusterNode, 'migrating' | 'importing'>): SlotSet {
-  return SlotSet.of([...node.migrating.keys(), ...node.importing.keys()]);
-}
-
-/** The atomic migrations under way, each once. The target's account of a job is the fuller one. */
-export function activeJobs(topology: Topology): MigrationJob[] {
-  const jobs = new Map<string, MigrationJob>();
-  for (const { id, role, report } of topology.nodes) {
-    for (const job of role === 'primary' ? (report?.jobs ?? []) : []) {
-      // A job without ends came down from a former primary, and is being cleared away.
-      if (job.from === '' || job.to === '') continue;
-      if (job.to === id || !jobs.has(job.id)) jobs.set(job.id, job);
-    }
-  }
-  return [...jobs.values()];
+export function replicasOf(topology: Topology, primary: ClusterNode): readonly ClusterNode[] {
+  return shardOf(topology, primary)?.replicas ?? [];
 }
 
 /** A replica that has finished its sync and follows its primary. */
@@ -182,12 +169,6 @@ export function nameOfId(topology: Topology, id: string): string {
 
 export function shortId(id: string): string {
   return id.slice(0, 8);
-}
-
-/** The ADDRESS for a command that we suggest: the one that worked this time. */
-export function entryAddress(topology: Topology): string {
-  const entry = topology.byId.get(topology.entryId)?.report ?? reachableNodes(topology)[0]?.report;
-  return entry ? formatAddress(entry.reachedAt) : 'ADDRESS';
 }
 
 // Numbers are padded so that 10.0.0.9 sorts before 10.0.0.10.

@@ -4,7 +4,7 @@ import fc from 'fast-check';
 import { diagnose } from '../../src/diagnosis/diagnose.js';
 import { SEVERITIES, type FindingCode } from '../../src/diagnosis/finding.js';
 import { outagesOf } from '../../src/diagnosis/outages.js';
-import { contestedSlots } from '../../src/diagnosis/ownership.js';
+import { contestedSlots } from '../../src/topology/ownership.js';
 import { SlotSet } from '../../src/topology/slots.js';
 import { topologyOf, type Topology } from '../../src/topology/topology.js';
 import {

@@ -1,6 +1,6 @@
 import { expect } from 'chai';
 import { readJobs } from '../../src/connection/migration-jobs.js';
-import { activeJobs } from '../../src/topology/topology.js';
+import { activeJobs } from '../../src/topology/migration-job.js';
 import { startCluster, type TestCluster } from '../support/cluster.js';
 import { fixFully, halfMove, kindsOf, replay, setSlots, writeAsking } from '../support/damage.js';
 import { eventually } from '../support/eventually.js';

@@ -1,8 +1,8 @@
 import { expect } from 'chai';
-import { readsDumpsOf } from '../../src/migration/key-by-key/checks.js';
 import { epochLaggard } from '../../src/migration/epoch-rule.js';
 import { Pacer } from '../../src/migration/key-by-key/pacer.js';
 import { parseServerInfo } from '../../src/topology/server-info.js';
+import { readsDumpsOf } from '../../src/topology/server-traits.js';
 import { fakeTopology, idOf } from '../support/fake-topology.js';
 
 describe('the epoch rule', () => {

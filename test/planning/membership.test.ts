@@ -10,11 +10,11 @@ import { crowding } from '../../src/planning/placement/crowding.js';
 import { splitSlots } from '../../src/planning/placement/new-cluster.js';
 import type { Plan, Step } from '../../src/planning/plan.js';
 import { simulate } from '../../src/planning/simulate.js';
+import { uncoveredSlots } from '../../src/topology/ownership.js';
 import {
   nameOf,
   reachableNodes,
   shardOf,
-  uncoveredSlots,
   type Shard,
   type Topology,
 } from '../../src/topology/topology.js';

@@ -6,8 +6,9 @@ import { drainMoves, planRebalance } from '../../src/planning/rebalance.js';
 import { movesByCount, planRange } from '../../src/planning/reshard.js';
 import { simulate } from '../../src/planning/simulate.js';
 import type { Move } from '../../src/topology/move.js';
+import { uncoveredSlots } from '../../src/topology/ownership.js';
 import { SLOT_COUNT, SlotSet } from '../../src/topology/slots.js';
-import { nodeById, primariesOf, uncoveredSlots } from '../../src/topology/topology.js';
+import { nodeById, primariesOf } from '../../src/topology/topology.js';
 import { expectError } from '../support/errors.js';
 import { fakeTopology, idOf, type FakeNode } from '../support/fake-topology.js';
 

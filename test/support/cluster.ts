@@ -1,15 +1,16 @@
 import { rm } from 'node:fs/promises';
 import { expect } from 'chai';
 import { Cluster } from '../../src/connection/cluster.js';
+import type { ConnectionOptions } from '../../src/connection/options.js';
 import { DEFAULT_MOVE_OPTIONS, type MoveOptions } from '../../src/migration/options.js';
 import { changeCluster, type Change } from '../../src/operations/change.js';
 import { sessionOf, type OperationEvent } from '../../src/operations/session.js';
 import { planOf } from '../../src/planning/plan.js';
 import { loopbackHosts } from '../../src/sandbox/ports.js';
 import { describeDisagreement, disagreements } from '../../src/topology/agreement.js';
+import { openSlotsOf, uncoveredSlots } from '../../src/topology/ownership.js';
 import { SLOT_COUNT, SlotSet } from '../../src/topology/slots.js';
-import { isInSync, nameOf, openSlotsOf, uncoveredSlots } from '../../src/topology/topology.js';
-import type { ConnectionOptions } from '../../src/connection/options.js';
+import { isInSync, nameOf } from '../../src/topology/topology.js';
 import { onCleanup } from './cleanup.js';
 import { eventually } from './eventually.js';
 import { startNode, type NodeOptions, type TestNode } from './node.js';

@@ -1,7 +1,7 @@
 import { print } from '../../cli/output.js';
 import type { Evidence } from '../../diagnosis/evidence.js';
-import { contestedSlots } from '../../diagnosis/ownership.js';
 import { examine } from '../../operations/check.js';
+import { contestedSlots } from '../../topology/ownership.js';
 import { SlotSet } from '../../topology/slots.js';
 import { connected, soleAddress, type Invocation } from '../invocation.js';
 import { printCheck, printFurtherErrors, printInfo } from '../report.js';

@@ -3,7 +3,8 @@ import { describeCommand } from '../../connection/command-text.js';
 import type { Argument, Command, Reply } from '../../connection/replies.js';
 import { callNodes, requireOneReply } from '../../operations/call.js';
 import { LEAST_TIMEOUT_MS, setNodeTimeout } from '../../operations/set-timeout.js';
-import { nameOf, nodeById } from '../../topology/topology.js';
+import { describeAbsence } from '../../topology/presence.js';
+import { nodeById } from '../../topology/topology.js';
 import { misuse, readNumber } from '../command-line.js';
 import { addressOf, connected, exactWords, wrongWords, type Invocation } from '../invocation.js';
 import { Roster } from '../roster.js';
@@ -23,7 +24,7 @@ export async function call(invocation: Invocation): Promise<boolean> {
         !switches.has(role === 'primary' ? '--cluster-only-replicas' : '--cluster-only-masters'),
     );
     for (const node of roster.topology.nodes) {
-      if (node.absence) print(`*** ${nameOf(node)} ${node.absence.detail}, and is left out.`);
+      if (node.absence) print(`*** ${describeAbsence(node)}, and is left out.`);
     }
     print(`>>> Calling ${describeCommand(command)}`);
     for (const answer of await callNodes(cluster, nodes, command)) {

@@ -1,11 +1,12 @@
 import { print } from '../../cli/output.js';
 import { refusal, required } from '../../errors/rct-error.js';
-import { quoteInput, shellWord } from '../../errors/wording.js';
+import { quoteInput } from '../../errors/wording.js';
 import { addNode as addition } from '../../operations/add-node.js';
 import { delNode as removal } from '../../operations/del-node.js';
 import { formatAddress, withoutCredentials } from '../../topology/address.js';
 import { isNodeId } from '../../topology/cluster-nodes.js';
-import { entryAddress, nameOf } from '../../topology/topology.js';
+import { suggest } from '../../topology/suggest.js';
+import { nameOf } from '../../topology/topology.js';
 import { runChange } from '../change.js';
 import { addressOf, connected, exactWords, type Invocation } from '../invocation.js';
 import { requireSoundCluster } from '../report.js';
@@ -46,19 +47,19 @@ export function delNode(invocation: Invocation): Promise<boolean> {
   print(`>>> Removing node ${shown} from cluster ${formatAddress(entry)}`);
   return connected(invocation, entry, async (session) => {
     const topology = await session.cluster.observe();
-    const [node, address] = [topology.byId.get(id), shellWord(entryAddress(topology))];
+    const node = topology.byId.get(id);
     if (!node) {
       throw refusal(
         'unknown-node',
         `No such node ID ${shown}`,
-        `Give a full ID, as listed by: rct --cluster check ${address}`,
+        `Give a full ID, as listed by: ${suggest(topology, '--cluster check')}`,
       );
     }
     if (node.report && !node.slots.isEmpty) {
       throw refusal(
         'node-has-slots',
         `Node ${nameOf(node)} is not empty! Reshard data away and try again.`,
-        `Or do both at once: rct del-node ${address} ${id} --drain`,
+        `Or do both at once: ${suggest(topology, 'del-node', id, '--drain')}`,
       );
     }
     await runChange(invocation, session, removal({ node: id }));

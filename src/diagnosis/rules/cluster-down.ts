@@ -1,8 +1,10 @@
+import { uncoveredSlots } from '../../topology/ownership.js';
 import { SlotSet, slotsOf } from '../../topology/slots.js';
-import { reachableNodes, uncoveredSlots, type Topology } from '../../topology/topology.js';
+import { suggest } from '../../topology/suggest.js';
+import { reachableNodes, type Topology } from '../../topology/topology.js';
 import type { Evidence } from '../evidence.js';
 import { finding, type Finding } from '../finding.js';
-import { subject, suggest } from '../phrases.js';
+import { subject } from '../phrases.js';
 
 export function clusterDown({ topology }: Evidence): Finding[] {
   const reachable = reachableNodes(topology);

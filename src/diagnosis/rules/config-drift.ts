@@ -1,3 +1,4 @@
+import { suggest } from '../../topology/suggest.js';
 import {
   isReachable,
   reachableNodes,
@@ -6,7 +7,6 @@ import {
 } from '../../topology/topology.js';
 import type { Evidence } from '../evidence.js';
 import { finding, type Finding } from '../finding.js';
-import { suggest } from '../phrases.js';
 import { variantsOf } from '../variants.js';
 
 const ELECTIONS = 'Failures are not handled alike on every node.';

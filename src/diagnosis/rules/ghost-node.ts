@@ -1,14 +1,10 @@
 import { groupBy } from '../../collections/groups.js';
-import {
-  nameOf,
-  reachableNodes,
-  shortId,
-  type ClusterNode,
-  type Topology,
-} from '../../topology/topology.js';
+import { isGhost, whyAbsent } from '../../topology/presence.js';
+import { suggest } from '../../topology/suggest.js';
+import { nameOf, reachableNodes, shortId, type Topology } from '../../topology/topology.js';
 import type { Evidence } from '../evidence.js';
 import { finding, type Finding } from '../finding.js';
-import { subject, suggest } from '../phrases.js';
+import { subject } from '../phrases.js';
 
 export function ghostNode({ topology }: Evidence): Finding[] {
   return [...listedGhosts(topology), ...unansweredMeetings(topology)];
@@ -19,7 +15,7 @@ function listedGhosts(topology: Topology): Finding[] {
     const id = shortId(node.id);
     const where = nameOf(node) === id ? '' : ` at ${nameOf(node)}`;
     const found = finding('ghost-node', {
-      problem: `The cluster still lists node ${id}${where}, which ${node.absence?.detail ?? 'is gone'}.`,
+      problem: `The cluster still lists node ${id}${where}, which ${whyAbsent(node)}.`,
       effect: 'Clients that dial every listed node waste time on it.',
       remedy: `Forget it: ${suggest(topology, 'del-node', id)}`,
     });
@@ -45,9 +41,4 @@ function unansweredMeetings(topology: Topology): Finding[] {
       nodes,
     });
   });
-}
-
-/** An entry that owns nothing, and under which no server will answer again. */
-export function isGhost({ absence, slots }: ClusterNode): boolean {
-  return slots.isEmpty && ['no-address', 'replaced', 'left'].includes(absence?.reason ?? '');
 }

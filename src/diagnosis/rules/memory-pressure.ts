@@ -1,9 +1,9 @@
 import { formatBytes } from '../../errors/wording.js';
 import { freeMemory } from '../../topology/memory.js';
+import { suggest } from '../../topology/suggest.js';
 import { nameOf, reachableNodes } from '../../topology/topology.js';
 import type { Evidence } from '../evidence.js';
 import { finding, type Finding } from '../finding.js';
-import { suggest } from '../phrases.js';
 
 const HIGH_SHARE = 0.85;
 

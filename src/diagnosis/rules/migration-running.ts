@@ -1,8 +1,10 @@
 import { count } from '../../errors/wording.js';
-import { activeJobs, nameOfId } from '../../topology/topology.js';
+import { activeJobs } from '../../topology/migration-job.js';
+import { suggest } from '../../topology/suggest.js';
+import { nameOfId } from '../../topology/topology.js';
 import type { Evidence } from '../evidence.js';
 import { finding, type Finding } from '../finding.js';
-import { slotsPhrase, suggest } from '../phrases.js';
+import { slotsPhrase } from '../phrases.js';
 
 export function migrationRunning({ topology }: Evidence): Finding[] {
   return activeJobs(topology).map(({ from, to, slots, state, error, retries }) => {

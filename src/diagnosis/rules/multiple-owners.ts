@@ -1,9 +1,10 @@
 import { count, listOf } from '../../errors/wording.js';
+import { contestedSlots } from '../../topology/ownership.js';
+import { suggest } from '../../topology/suggest.js';
 import { nameOf, primariesOf } from '../../topology/topology.js';
 import { keysIn, type Evidence } from '../evidence.js';
 import { finding, type Finding } from '../finding.js';
-import { contestedSlots } from '../ownership.js';
-import { slotsPhrase, suggest } from '../phrases.js';
+import { slotsPhrase } from '../phrases.js';
 
 export function multipleOwners(evidence: Evidence): Finding[] {
   const { topology, keyCounts } = evidence;

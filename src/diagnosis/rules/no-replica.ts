@@ -1,5 +1,5 @@
-import { shellWord } from '../../errors/wording.js';
-import { entryAddress, isReachable, nameOf } from '../../topology/topology.js';
+import { suggestAdding } from '../../topology/suggest.js';
+import { isReachable, nameOf } from '../../topology/topology.js';
 import type { Evidence } from '../evidence.js';
 import { finding, type Finding } from '../finding.js';
 import { slotsOfShards } from '../outages.js';
@@ -13,12 +13,12 @@ export function noReplica({ topology }: Evidence): Finding[] {
   const nodes = shards.map(({ primary }) => primary);
   if (!nodes[0]) return [];
   const slots = slotsOfShards(shards);
-  const [address, first] = [shellWord(entryAddress(topology)), shellWord(nameOf(nodes[0]))];
+
   return [
     finding('no-replica', {
       problem: `${subject(nodes, 'has', 'have')} no live replica.`,
       effect: `Nothing can take over ${slotsPhrase(slots)} after a crash.`,
-      remedy: `Add one${nodes.length > 1 ? ' to each' : ''}: rct add-node NEW ${address} --replica-of ${first}`,
+      remedy: `Add one${nodes.length > 1 ? ' to each' : ''}: ${suggestAdding(topology, '--replica-of', nameOf(nodes[0]))}`,
       nodes,
       slots,
     }),

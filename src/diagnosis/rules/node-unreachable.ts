@@ -1,3 +1,5 @@
+import { isGhost } from '../../topology/presence.js';
+import { suggest } from '../../topology/suggest.js';
 import {
   isReachable,
   nameOf,
@@ -8,8 +10,7 @@ import {
 } from '../../topology/topology.js';
 import type { Evidence } from '../evidence.js';
 import { finding, type Finding } from '../finding.js';
-import { slotsPhrase, suggest } from '../phrases.js';
-import { isGhost } from './ghost-node.js';
+import { slotsPhrase } from '../phrases.js';
 
 export function nodeUnreachable({ topology }: Evidence): Finding[] {
   const heirs = new Map(

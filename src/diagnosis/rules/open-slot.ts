@@ -1,9 +1,11 @@
 import { count, listOf } from '../../errors/wording.js';
+import { openSlotsOf } from '../../topology/ownership.js';
 import { SlotSet } from '../../topology/slots.js';
-import { nameOf, nameOfId, openSlotsOf, type Topology } from '../../topology/topology.js';
+import { suggest } from '../../topology/suggest.js';
+import { nameOf, nameOfId, type Topology } from '../../topology/topology.js';
 import { keysIn, type Evidence } from '../evidence.js';
 import { finding, type Finding } from '../finding.js';
-import { slotsPhrase, suggest } from '../phrases.js';
+import { slotsPhrase } from '../phrases.js';
 
 /** The marks between one source and one target. */
 interface OpenMove {

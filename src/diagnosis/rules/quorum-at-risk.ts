@@ -1,6 +1,7 @@
-import { count, shellWord } from '../../errors/wording.js';
+import { count } from '../../errors/wording.js';
 import { SlotSet } from '../../topology/slots.js';
-import { entryAddress, failureDomain, isReachable, primariesOf } from '../../topology/topology.js';
+import { suggestAdding } from '../../topology/suggest.js';
+import { failureDomain, isReachable, ownersOf } from '../../topology/topology.js';
 import type { Evidence } from '../evidence.js';
 import { finding, type Finding } from '../finding.js';
 import { outagesOf } from '../outages.js';
@@ -9,7 +10,7 @@ import { spreadRemedy } from '../phrases.js';
 const EFFECT = 'no majority would be left to elect a replica, and the whole cluster would stop.';
 
 export function quorumAtRisk({ topology }: Evidence): Finding[] {
-  const voters = primariesOf(topology).filter((node) => !node.slots.isEmpty);
+  const voters = ownersOf(topology);
   const live = voters.filter(isReachable);
   if (voters.length === 0) return [];
   const common = { nodes: live, slots: SlotSet.all };
@@ -19,7 +20,7 @@ export function quorumAtRisk({ topology }: Evidence): Finding[] {
         ...common,
         problem: `The slots are on only ${count(voters.length, 'primary')}.`,
         effect: `If one were lost, ${EFFECT}`,
-        remedy: `Grow to three: rct add-node NEW ${shellWord(entryAddress(topology))} --rebalance`,
+        remedy: `Grow to three: ${suggestAdding(topology, '--rebalance')}`,
       }),
     ];
   }

@@ -1,3 +1,4 @@
+import { suggest } from '../../topology/suggest.js';
 import {
   nameOf,
   nameOfId,
@@ -8,7 +9,6 @@ import {
 } from '../../topology/topology.js';
 import type { Evidence } from '../evidence.js';
 import { finding, type Finding } from '../finding.js';
-import { suggest } from '../phrases.js';
 
 export function replicationBroken({ topology }: Evidence): Finding[] {
   return reachableNodes(topology).flatMap((node) => {
@@ -40,7 +40,7 @@ function troubleOf(
   }
   // A primary that is down has a finding of its own, which explains the link.
   if (info.linkUp || (primary.absence && !primary.slots.isEmpty)) return undefined;
-  if (info.fields.get('master_sync_in_progress') === '1') {
+  if (info.syncing) {
     return {
       clause: `is still copying the data of ${name}`,
       remedy: `Wait for it: ${suggest(topology, 'check', '--wait', '10m')}`,

@@ -1,8 +1,8 @@
 import { formatBytes } from '../../errors/wording.js';
+import { suggest } from '../../topology/suggest.js';
 import { nameOf, replicationLag as bytesBehind } from '../../topology/topology.js';
 import type { Evidence } from '../evidence.js';
 import { finding, type Finding } from '../finding.js';
-import { suggest } from '../phrases.js';
 
 const TOLERATED_BYTES = 1024 * 1024;
 

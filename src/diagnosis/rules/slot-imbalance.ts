@@ -1,9 +1,9 @@
 import { count, formatNumber } from '../../errors/wording.js';
 import { slotsOf, slotTotal } from '../../topology/slots.js';
+import { suggest } from '../../topology/suggest.js';
 import { isReachable, nameOf, primariesOf } from '../../topology/topology.js';
 import type { Evidence } from '../evidence.js';
 import { finding, type Finding } from '../finding.js';
-import { suggest } from '../phrases.js';
 
 const TOLERATED_SHARE = 0.1;
 

@@ -1,8 +1,9 @@
 import { count } from '../../errors/wording.js';
+import { suggest } from '../../topology/suggest.js';
 import { nameOf, primariesOf } from '../../topology/topology.js';
 import { keysIn, strandedSlots, type Evidence } from '../evidence.js';
 import { finding, type Finding } from '../finding.js';
-import { slotsPhrase, suggest } from '../phrases.js';
+import { slotsPhrase } from '../phrases.js';
 
 export function strandedKeys(evidence: Evidence): Finding[] {
   return primariesOf(evidence.topology).flatMap((node) => {

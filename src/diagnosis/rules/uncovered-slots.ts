@@ -1,8 +1,9 @@
+import { uncoveredSlots as slotsWithNoOwner } from '../../topology/ownership.js';
 import { SLOT_COUNT } from '../../topology/slots.js';
-import { uncoveredSlots as slotsWithNoOwner } from '../../topology/topology.js';
+import { suggest } from '../../topology/suggest.js';
 import type { Evidence } from '../evidence.js';
 import { finding, type Finding } from '../finding.js';
-import { slotsPhrase, suggest } from '../phrases.js';
+import { slotsPhrase } from '../phrases.js';
 
 export function uncoveredSlots({ topology }: Evidence): Finding[] {
   const slots = slotsWithNoOwner(topology);

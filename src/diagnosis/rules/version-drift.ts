@@ -1,14 +1,12 @@
+import { releaseOf } from '../../topology/server-traits.js';
+import { suggest } from '../../topology/suggest.js';
 import { reachableNodes } from '../../topology/topology.js';
 import type { Evidence } from '../evidence.js';
 import { finding, type Finding } from '../finding.js';
-import { suggest } from '../phrases.js';
 import { variantsOf } from '../variants.js';
 
 export function versionDrift({ topology }: Evidence): Finding[] {
-  const variants = variantsOf(
-    reachableNodes(topology),
-    ({ report: { info } }) => `${info.flavor} ${info.version}`,
-  );
+  const variants = variantsOf(reachableNodes(topology), ({ report: { info } }) => releaseOf(info));
   if (!variants) return [];
   return [
     finding('version-drift', {

@@ -1,11 +1,11 @@
 import { groupBy } from '../../collections/groups.js';
 import { listOf } from '../../errors/wording.js';
 import { describeDisagreement, disagreements } from '../../topology/agreement.js';
+import { isGhost } from '../../topology/presence.js';
 import { SlotSet } from '../../topology/slots.js';
+import { suggest } from '../../topology/suggest.js';
 import type { Evidence } from '../evidence.js';
 import { finding, type Finding } from '../finding.js';
-import { suggest } from '../phrases.js';
-import { isGhost } from './ghost-node.js';
 
 const EFFECTS = {
   slots: 'Clients can be sent to the wrong node, or back and forth.',

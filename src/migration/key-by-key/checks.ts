@@ -3,7 +3,7 @@ import { ReplyError } from '../../connection/node-errors.js';
 import { PROBES, requirePermissions } from '../../connection/permissions.js';
 import type { Command } from '../../connection/replies.js';
 import { refusal } from '../../errors/rct-error.js';
-import type { ServerInfo } from '../../topology/server-info.js';
+import { readsDumpsOf, releaseOf } from '../../topology/server-traits.js';
 import { nameOf, type ReachableNode } from '../../topology/topology.js';
 import type { Ends } from '../ends.js';
 import { KeyCarrier } from '../key-carrier.js';
@@ -70,7 +70,7 @@ export async function requireDelivery(
   if (!readsDumpsOf(to, from)) {
     throw refusal(
       'incompatible-versions',
-      `${nameOf(target)} (${to.flavor} ${to.version}) cannot read the keys of ${nameOf(source)} (${from.flavor} ${from.version}).`,
+      `${nameOf(target)} (${releaseOf(to)}) cannot read the keys of ${nameOf(source)} (${releaseOf(from)}).`,
       'Upgrade the target first. Between clusters, rct import copies keys by type.',
     );
   }
@@ -92,29 +92,4 @@ export async function requireDelivery(
     `${nameOf(source)} cannot send keys to ${nameOf(target)}: ${reply.reply}`,
     "The source dials the target's client port itself, with rct's credentials. Check the network between them, their TLS settings and the user.",
   );
-}
-
-// The first release of each format of DUMP. The two families share the formats up to 11.
-const DUMP_FORMATS: Record<ServerInfo['flavor'], [release: number, format: number][]> = {
-  redis: [
-    [0, 9],
-    [700, 10],
-    [702, 11],
-    [704, 12],
-    [806, 13],
-    [808, 14],
-  ],
-  valkey: [
-    [0, 11],
-    [900, 80],
-  ],
-};
-const LAST_SHARED_FORMAT = 11;
-
-export function readsDumpsOf(reader: ServerInfo, writer: ServerInfo): boolean {
-  const [reads, writes] = [reader, writer].map(({ flavor, version }) => {
-    const [major = 0, minor = 0] = version.split('.').map(Number);
-    return DUMP_FORMATS[flavor].findLast(([release]) => release <= major * 100 + minor)?.[1] ?? 0;
-  }) as [number, number];
-  return writes <= reads && (reader.flavor === writer.flavor || writes <= LAST_SHARED_FORMAT);
 }

@@ -1,13 +1,13 @@
 import type { Cluster } from '../../connection/cluster.js';
 import { asNumber, asText, type Command } from '../../connection/replies.js';
 import { Pending } from '../../connection/wait.js';
-import { parseClusterNodes } from '../../topology/cluster-nodes.js';
+import { isSuspected, parseClusterNodes } from '../../topology/cluster-nodes.js';
 import { parseInfoFields, parseServerInfo } from '../../topology/server-info.js';
+import { nodeTimeoutOf } from '../../topology/server-traits.js';
 import { SlotSet } from '../../topology/slots.js';
 import { nameOf } from '../../topology/topology.js';
 import type { Ends } from '../ends.js';
-import { enforceEpochRule, isSuspected, type Views } from '../epoch-rule.js';
-import { nodeTimeoutOf } from '../key-carrier.js';
+import { enforceEpochRule, type Views } from '../epoch-rule.js';
 import { Setback } from '../setback.js';
 
 /**

@@ -1,9 +1,9 @@
 import { refusal } from '../../errors/rct-error.js';
 import { count, formatBytes, formatDuration, quoteBytes } from '../../errors/wording.js';
 import { keySlot } from '../../topology/key-slot.js';
-import { nameOf } from '../../topology/topology.js';
-import { replicasOf, type Ends } from '../ends.js';
-import { nodeTimeoutOf } from '../key-carrier.js';
+import { nodeTimeoutOf } from '../../topology/server-traits.js';
+import { nameOf, replicasOf } from '../../topology/topology.js';
+import type { Ends } from '../ends.js';
 import type { SizedKey } from '../slot-survey.js';
 
 // A cautious figure for dumping, restoring and freeing a hash or a sorted set, by its memory.

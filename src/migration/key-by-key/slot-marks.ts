@@ -4,15 +4,17 @@ import { ReplyError } from '../../connection/node-errors.js';
 import type { Command, Reply } from '../../connection/replies.js';
 import { printable } from '../../errors/wording.js';
 import { staleImports } from '../../topology/agreement.js';
+import { openSlotsOf } from '../../topology/ownership.js';
+import { replicatesMarks } from '../../topology/server-traits.js';
 import { SlotSet } from '../../topology/slots.js';
 import {
   isInSync,
   nameOf,
-  openSlotsOf,
+  replicasOf,
   type ReachableNode,
   type Topology,
 } from '../../topology/topology.js';
-import { replicasOf, replicatesMarks, type Ends } from '../ends.js';
+import type { Ends } from '../ends.js';
 import { allEnded, Setback } from '../setback.js';
 
 // Where each SETSLOT holds its connection until the replicas answer, only more connections help.

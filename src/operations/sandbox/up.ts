@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { Cluster } from '../../connection/cluster.js';
 import { connectionOptions } from '../../connection/options.js';
 import { throwIfStopped } from '../../connection/wait.js';
-import { RctError, refusal, usageError } from '../../errors/rct-error.js';
+import { amended, RctError, refusal, usageError } from '../../errors/rct-error.js';
 import { count, listOf, shellWord } from '../../errors/wording.js';
 import {
   MOST_SANDBOX_NODES,
@@ -166,5 +166,5 @@ function afterDismantling(error: unknown): unknown {
     error.code === 'server-failed'
       ? 'Give --server a Redis or Valkey server, version 6 or later, that runs on this machine.'
       : 'Run the command again to start afresh.';
-  return new RctError(error.kind, error.code, error.message, `No server was left running. ${next}`);
+  return amended(error, { remedy: `No server was left running. ${next}` });
 }

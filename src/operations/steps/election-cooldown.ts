@@ -1,6 +1,7 @@
 import type { Cluster } from '../../connection/cluster.js';
 import { asText } from '../../connection/replies.js';
 import { parseInfoFields } from '../../topology/server-info.js';
+import { nodeTimeoutOf } from '../../topology/server-traits.js';
 import type { ReachableNode } from '../../topology/topology.js';
 
 /** Times on the clock of `performance.now()`. */
@@ -10,8 +11,6 @@ export interface Cooldown {
   /** Until then it could lapse. */
   readonly unsureUntil: number;
 }
-
-const DEFAULT_NODE_TIMEOUT_MS = 15_000;
 const SHORTEST_ELECTION_MS = 2000;
 
 /**
@@ -24,7 +23,7 @@ const SHORTEST_ELECTION_MS = 2000;
  */
 export async function electionCooldown(cluster: Cluster, node: ReachableNode): Promise<Cooldown> {
   const none = { unsafeUntil: -Infinity, unsureUntil: -Infinity };
-  const { info, settings } = node.report;
+  const { info } = node.report;
   if (info.flavor === 'valkey' && parseFloat(info.version) >= 8.1) return none;
   const [state, link] = await cluster.connection(node.id).batch([
     ['CLUSTER', 'INFO'],
@@ -35,7 +34,7 @@ export async function electionCooldown(cluster: Cluster, node: ReachableNode): P
   if (!hasStood || age === undefined) return none;
   // The server counts whole seconds, so the link may be almost a second younger than it says.
   const linked = performance.now() - Math.max(0, Number(age) - 1) * 1000;
-  const nodeTimeout = Number(settings.get('cluster-node-timeout')) || DEFAULT_NODE_TIMEOUT_MS;
-  const electionMs = Math.max(SHORTEST_ELECTION_MS, 2 * nodeTimeout);
+
+  const electionMs = Math.max(SHORTEST_ELECTION_MS, 2 * nodeTimeoutOf(node));
   return { unsafeUntil: linked + electionMs, unsureUntil: linked + 2 * electionMs };
 }

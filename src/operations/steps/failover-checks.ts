@@ -1,12 +1,12 @@
 import { pause, throwIfStopped } from '../../connection/wait.js';
 import { refusal } from '../../errors/rct-error.js';
-import { formatBytes, formatDuration, shellWord } from '../../errors/wording.js';
+import { formatBytes, formatDuration } from '../../errors/wording.js';
 import { promoteCommand } from '../../planning/election.js';
-import { slotsOpenWith } from '../../planning/marks.js';
 import { NEGLIGIBLE_LAG_BYTES } from '../../planning/placement/choose.js';
 import type { FailoverStep } from '../../planning/plan.js';
+import { slotsOpenWith } from '../../topology/ownership.js';
+import { suggest } from '../../topology/suggest.js';
 import {
-  entryAddress,
   isInSync,
   isReachable,
   nameOf,
@@ -31,7 +31,7 @@ export function checkOpenSlots(
   const open = slotsOpenWith(context.topology, node.primaryId ?? '');
   if (open.isEmpty) return;
   const problem = `The shard of ${nameOf(node)} is in the middle of moving slots ${open.brief()}, and a failover can hide some of their keys.`;
-  const fix = `rct fix ${shellWord(entryAddress(context.topology))}`;
+  const fix = suggest(context.topology, 'fix');
   if (mode === 'coordinated') throw refusal('open-slot', problem, `Finish the move first: ${fix}`);
   context.warn(`${problem} Afterwards, run: ${fix}`);
 }
@@ -74,10 +74,8 @@ export async function noteCooldown(node: ClusterNode, context: PreflightContext)
 
 function isSyncing(node: ClusterNode, topology: Topology): boolean {
   if (!node.report) return node.absence?.reason === 'loading';
-  if (node.report.info.fields.get('master_sync_in_progress') === '1') return true;
+  if (node.report.info.syncing) return true;
   // Until the primary starts its snapshot, only the primary shows that a sync is coming.
-  const fields = topology.byId.get(node.primaryId ?? '')?.report?.info.fields ?? [];
-  return [...fields].some(
-    ([name, value]) => /^slave\d+$/.test(name) && value.includes(`port=${node.address.port},`),
-  );
+  const primary = topology.byId.get(node.primaryId ?? '')?.report;
+  return primary?.info.connectedReplicas.some(({ port }) => port === node.address.port) ?? false;
 }

@@ -1,19 +1,11 @@
 import { refusal, type RctError } from '../../errors/rct-error.js';
-import { shellWord } from '../../errors/wording.js';
 import { describeDisagreement, disagreements, staleImports } from '../../topology/agreement.js';
+import { activeJobs } from '../../topology/migration-job.js';
 import type { Move } from '../../topology/move.js';
+import { isWhollyOwned, openSlotsOf } from '../../topology/ownership.js';
 import { slotsOf } from '../../topology/slots.js';
-import {
-  activeJobs,
-  entryAddress,
-  isInSync,
-  nameOf,
-  nameOfId,
-  nodeById,
-  openSlotsOf,
-  shardOf,
-  uncoveredSlots,
-} from '../../topology/topology.js';
+import { suggest } from '../../topology/suggest.js';
+import { isInSync, nameOf, nameOfId, nodeById, replicasOf } from '../../topology/topology.js';
 import { requireReachable, type PreflightContext } from './step.js';
 
 /** Refuses over what is wrong with the cluster, where it matters to these moves and only there. */
@@ -22,11 +14,10 @@ export function requireHealthFor(moves: readonly Move[], context: PreflightConte
   const ids = new Set(moves.flatMap(({ from, to }) => [from, to]));
   const moving = slotsOf(moves);
   const refuse = (code: string, message: string, command = 'fix'): RctError =>
-    refusal(code, message, `Mend that first: rct ${command} ${shellWord(entryAddress(observed))}`);
+    refusal(code, message, `Mend that first: ${suggest(observed, command)}`);
   // Steps before this one may mend the cluster, and settle before this one runs.
   const isFirstStep = topology === observed;
-  const staysDown =
-    !uncoveredSlots(topology).isEmpty || topology.nodes.some((n) => !n.report && !n.slots.isEmpty);
+  const staysDown = !isWhollyOwned(topology);
 
   for (const id of ids) {
     const reached = requireReachable(observed, id);
@@ -63,7 +54,7 @@ export function requireHealthFor(moves: readonly Move[], context: PreflightConte
   }
   for (const id of new Set(moves.map(({ to }) => to))) {
     const target = nodeById(observed, id);
-    const replicas = target.role === 'primary' ? (shardOf(observed, target)?.replicas ?? []) : [];
+    const replicas = target.role === 'primary' ? replicasOf(observed, target) : [];
     if (replicas.length === 0 || replicas.some(isInSync)) continue;
     warn(`${nameOf(target)} has no replica in sync, so keys moved there have one copy for now.`);
   }

@@ -1,6 +1,6 @@
 import { addTo } from '../../collections/totals.js';
 import { refusal } from '../../errors/rct-error.js';
-import { count, shellWord } from '../../errors/wording.js';
+import { count } from '../../errors/wording.js';
 import { chooseEngine } from '../../migration/choose-engine.js';
 import type { Ends } from '../../migration/ends.js';
 import { requireDelivery, requireKeyByKey } from '../../migration/key-by-key/checks.js';
@@ -10,16 +10,12 @@ import { requireRoom } from '../../migration/room.js';
 import { allEnded } from '../../migration/setback.js';
 import { SlotSurvey, type Depth, type SizedKey } from '../../migration/slot-survey.js';
 import { keyMemory, tightestMember, withMargin } from '../../topology/memory.js';
+import { activeJobs } from '../../topology/migration-job.js';
 import type { Move } from '../../topology/move.js';
+import { openSlotsOf } from '../../topology/ownership.js';
 import { SlotSet, slotsOf, slotTotal } from '../../topology/slots.js';
-import {
-  activeJobs,
-  entryAddress,
-  nodeById,
-  openSlotsOf,
-  reachableNodes,
-  type Topology,
-} from '../../topology/topology.js';
+import { suggest } from '../../topology/suggest.js';
+import { nodeById, reachableNodes, type Topology } from '../../topology/topology.js';
 import { requireHealthFor } from './move-health.js';
 import { requireReachable, type PreflightContext } from './step.js';
 
@@ -138,6 +134,6 @@ async function requireNoStrandedKeys(
   throw refusal(
     'stranded-keys',
     `${found.description}.`,
-    `Return them to their owner first: rct fix ${shellWord(entryAddress(observed))}`,
+    `Return them to their owner first: ${suggest(observed, 'fix')}`,
   );
 }

@@ -1,14 +1,14 @@
-import { findLeftovers } from '../../migration/leftovers.js';
 import { refusal } from '../../errors/rct-error.js';
-import { count, shellWord } from '../../errors/wording.js';
+import { count } from '../../errors/wording.js';
+import { findLeftovers } from '../../migration/leftovers.js';
 import { promoteCommand } from '../../planning/election.js';
-import { slotsOpenWith } from '../../planning/marks.js';
-import { formatAddress } from '../../topology/address.js';
+import { openSlotsOf, slotsOpenWith } from '../../topology/ownership.js';
+import { describeAbsence, mayReturn, whyAbsent } from '../../topology/presence.js';
 import { SlotSet } from '../../topology/slots.js';
+import { suggest } from '../../topology/suggest.js';
 import {
   isReachable,
   nameOf,
-  openSlotsOf,
   reachableNodes,
   shardOf,
   shortId,
@@ -38,7 +38,7 @@ export function requireOtherCopy(topology: Topology, node: ClusterNode): void {
   if (keys === 0 || shard.replicas.some(isAsGood)) return;
   throw refusal(
     'last-copy',
-    `${nameOf(node)} holds the best reachable copy of slots ${shard.primary.slots.brief()}: its primary, ${nameOf(shard.primary)}, ${shard.primary.absence?.detail ?? 'is down'}.`,
+    `${nameOf(node)} holds the best reachable copy of slots ${shard.primary.slots.brief()}: its primary, ${nameOf(shard.primary)}, ${whyAbsent(shard.primary)}.`,
     `Bring the primary back, or promote this replica: ${promoteCommand(node, 'force')}`,
   );
 }
@@ -68,13 +68,9 @@ export function missedMembers(topology: Topology, node: ClusterNode): ClusterNod
   return topology.nodes.filter((member) => member.id !== node.id && mayReturn(member));
 }
 
-export function mayReturn({ absence }: ClusterNode): boolean {
-  return absence !== undefined && !['replaced', 'left', 'no-address'].includes(absence.reason);
-}
-
 export function missedWarning(topology: Topology, member: ClusterNode, node: ClusterNode): string {
   return (
-    `${nameOf(member)} ${member.absence?.detail ?? ''}, so it cannot be told to forget ${nameOf(node)}. ` +
+    `${describeAbsence(member)}, so it cannot be told to forget ${nameOf(node)}. ` +
     'When it is back and the 60-second ban has ended, it can bring that node back to the others as a ghost. ' +
     `Once it is back, run: ${commandWithout(topology, node, 'del-node', shortId(node.id))}`
   );
@@ -89,6 +85,5 @@ export function commandWithout(
 ): string {
   const staying = reachableNodes(topology).filter(({ id }) => id !== leaver.id);
   const entry = staying.find(({ id }) => id === topology.entryId) ?? staying[0];
-  const address = entry ? formatAddress(entry.report.reachedAt) : 'ADDRESS';
-  return ['rct', name, address, ...words].map(shellWord).join(' ');
+  return suggest({ ...topology, entryId: entry?.id ?? topology.entryId }, name, ...words);
 }

@@ -1,5 +1,5 @@
 import type { NodeConnection } from '../../connection/node-connection.js';
-import { ConnectionError, ReplyError } from '../../connection/node-errors.js';
+import { isHangUp, ReplyError } from '../../connection/node-errors.js';
 import { PROBES, requirePermissions } from '../../connection/permissions.js';
 import { asText } from '../../connection/replies.js';
 import { Pending, waitFor } from '../../connection/wait.js';
@@ -7,16 +7,16 @@ import { failure } from '../../errors/rct-error.js';
 import { count, listOf } from '../../errors/wording.js';
 import type { RemoveStep } from '../../planning/plan.js';
 import { sameAddress } from '../../topology/address.js';
+import { describeAbsence, mayReturn } from '../../topology/presence.js';
+import { syncProgress } from '../../topology/sync-progress.js';
 import {
   nameOf,
   reachableNodes,
   type ClusterNode,
   type Topology,
 } from '../../topology/topology.js';
-import { syncProgress } from '../../topology/sync-progress.js';
 import {
   commandWithout,
-  mayReturn,
   missedMembers,
   missedWarning,
   requireNoOpenSlot,
@@ -47,7 +47,7 @@ export const remove: StepRunner<RemoveStep> = {
     for (const member of missedMembers(observed, node)) warn(missedWarning(observed, member, node));
     if (node.absence && mayReturn(node) && node.absence.reason !== 'loading') {
       warn(
-        `${nameOf(node)} ${node.absence.detail}, so it is only forgotten, not ${step.shutdown ? 'shut down' : 'reset'}. If it comes back, reset it with: ${commandWithout(observed, node, 'del-node', nameOf(node))}`,
+        `${describeAbsence(node)}, so it is only forgotten, not ${step.shutdown ? 'shut down' : 'reset'}. If it comes back, reset it with: ${commandWithout(observed, node, 'del-node', nameOf(node))}`,
       );
     }
     return step;
@@ -164,8 +164,6 @@ function isForgottenAlready(error: unknown): boolean {
   return error instanceof ReplyError && error.reply.startsWith('ERR Unknown node');
 }
 
-/** A server that shuts down closes the connection, and replies only if it cannot. */
 function ignoreHangUp(error: unknown): void {
-  if (!(error instanceof ConnectionError && error.sent && error.trouble === 'unreachable'))
-    throw error;
+  if (!isHangUp(error)) throw error;
 }

@@ -1,6 +1,7 @@
 import { isTransient, ReplyError } from '../../connection/node-errors.js';
 import { PROBES, requirePermissions } from '../../connection/permissions.js';
 import { Pending, waitFor } from '../../connection/wait.js';
+import { clauseOf } from '../../errors/rct-error.js';
 import type { ReplicateStep } from '../../planning/plan.js';
 import { guardFirstSync } from './first-sync.js';
 import { requireReachable, type StepContext, type StepRunner } from './step.js';
@@ -38,7 +39,7 @@ async function attach(id: string, primaryId: string, context: StepContext): Prom
       // It may not know the primary yet, or may still be dropping the keys of an atomic migration.
       const passing = /^ERR (Unknown node|To set a \w+ the node must be empty)/;
       const isEarly = error instanceof ReplyError && passing.test(error.reply);
-      if (isEarly || isTransient(error)) return new Pending(error.message.replace(/\.$/, ''));
+      if (isEarly || isTransient(error)) return new Pending(clauseOf(error));
       throw error;
     }
   });

@@ -31,7 +31,7 @@ export async function preflightReturn(
   await requirePermissions(cluster.connection(id), [PROBES.setSlot]);
   const counts = await countKeysBySlot(cluster, source, slots);
   const keyBytes = keyMemory(source.report.info) / Math.max(1, source.report.info.keys);
-  for (const target of ownersOf(topology, source, slots)) {
+  for (const target of rightfulOwners(topology, source, slots)) {
     await requireKeyByKey(cluster, { topology, source, target });
     const keys = sumOf(target.slots, (slot) => counts.get(slot) ?? 0);
     requireRoom(topology, new Map([[target.id, keys * keyBytes]]));
@@ -56,13 +56,15 @@ export async function returnKeys(
       const message = `${nameOf(source)} became a replica before its stray keys could leave.`;
       throw failure('stale-plan', message, 'Run fix again for a new plan.');
     }
-    const down = [source, ...ownersOf(topology, source, slots)].find((n) => !n.report.clusterOk);
+    const down = [source, ...rightfulOwners(topology, source, slots)].find(
+      (n) => !n.report.clusterOk,
+    );
     if (down) return new Pending(`${nameOf(down)} reports that the cluster is down`);
     const held = await findStrays(cluster, source, slots.minus(source.slots));
     if (held instanceof Pending) return held;
     if (held.isEmpty) return true;
     let done = 0;
-    for (const target of ownersOf(topology, source, held)) {
+    for (const target of rightfulOwners(topology, source, held)) {
       for (const window of held.intersect(target.slots).chunks(WINDOW_SLOTS)) {
         await context.lock.confirm();
 
@@ -76,7 +78,11 @@ export async function returnKeys(
   if (sent > 0) context.emit({ type: 'note', message: `Sent ${count(sent, 'key')} home.` });
 }
 
-function ownersOf(topology: Topology, holder: ReachableNode, slots: SlotSet): ReachableNode[] {
+function rightfulOwners(
+  topology: Topology,
+  holder: ReachableNode,
+  slots: SlotSet,
+): ReachableNode[] {
   return reachableNodes(topology).filter(
     (node) => node.id !== holder.id && node.slots.overlaps(slots),
   );

@@ -1,11 +1,11 @@
 import { absenceError } from '../../connection/report.js';
 import { failure, refusal } from '../../errors/rct-error.js';
-import { shellWord } from '../../errors/wording.js';
 import type { MoveOptions } from '../../migration/options.js';
 import type { MoveWitness } from '../../migration/witness.js';
 import type { Step } from '../../planning/plan.js';
+import { whyAbsent } from '../../topology/presence.js';
+import { suggest } from '../../topology/suggest.js';
 import {
-  entryAddress,
   isReachable,
   nameOf,
   shortId,
@@ -58,11 +58,11 @@ export interface StepRunner<S extends Step> {
 export function requireReachable(topology: Topology, id: string): ReachableNode {
   const node = topology.byId.get(id);
   if (node && isReachable(node)) return node;
-  const [name, detail] = node ? [nameOf(node), node.absence?.detail] : [shortId(id), 'is gone'];
+  const [name, detail] = node ? [nameOf(node), whyAbsent(node)] : [shortId(id), 'is gone'];
   throw refusal(
     'node-unreachable',
-    `This operation needs ${name}, which ${detail ?? 'is unreachable'}.`,
-    `Bring it back, or see what else can be done with: rct check ${shellWord(entryAddress(topology))}`,
+    `This operation needs ${name}, which ${detail}.`,
+    `Bring it back, or see what else can be done with: ${suggest(topology, 'check')}`,
   );
 }
 

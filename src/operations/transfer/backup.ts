@@ -4,12 +4,13 @@ import { sumOf } from '../../collections/totals.js';
 import { awaitCatchUp, readInfo } from '../../connection/catch-up.js';
 import { streamRdb } from '../../connection/rdb-stream.js';
 import { throwIfStopped } from '../../connection/wait.js';
-import { RctError, refusal, usageError } from '../../errors/rct-error.js';
+import { amended, kindOnceBegun, RctError, refusal, usageError } from '../../errors/rct-error.js';
 import { count, formatBytes, listOf } from '../../errors/wording.js';
 import { manifestOf, type ManifestShard } from '../../formats/backup-manifest.js';
 import { readBackupIndex, type BackupIndex } from '../../formats/backup-reader.js';
 import { BackupWriter } from '../../formats/backup-writer.js';
 import { formatNodesJson, rdbFileName } from '../../formats/nodes-json.js';
+import { releaseOf } from '../../topology/server-traits.js';
 import {
   isInSync,
   isReachable,
@@ -158,7 +159,7 @@ async function save(
     primary: member(primary),
     replicas: replicas.map(member),
     takenFrom: nameOf(node),
-    server: `${info.flavor} ${info.version}`,
+    server: releaseOf(info),
   };
 }
 
@@ -172,11 +173,9 @@ function describeReplaced(earlier: BackupIndex, shards: readonly ManifestShard[]
 
 function throwAsUnfinished(error: unknown): never {
   if (!(error instanceof RctError)) throw error;
-  const stopped = error.kind === 'interrupted';
-  throw new RctError(
-    stopped ? 'interrupted' : 'failed',
-    error.code,
-    `${error.message} No backup was made, and any earlier one is untouched.`,
-    stopped ? 'Run the same command again.' : error.remedy,
-  );
+  throw amended(error, {
+    kind: kindOnceBegun(error),
+    message: `${error.message} No backup was made, and any earlier one is untouched.`,
+    remedy: error.kind === 'interrupted' ? 'Run the same command again.' : error.remedy,
+  });
 }

@@ -7,7 +7,7 @@ import { ReplyError } from '../../connection/node-errors.js';
 import type { ConnectionOptions } from '../../connection/options.js';
 import { requirePermissions } from '../../connection/permissions.js';
 import type { Command } from '../../connection/replies.js';
-import { RctError, refusal, required } from '../../errors/rct-error.js';
+import { amended, RctError, refusal, required } from '../../errors/rct-error.js';
 import { formatAddress, type Address } from '../../topology/address.js';
 import { mapAddress } from '../../topology/assemble.js';
 import { keyMemory } from '../../topology/memory.js';
@@ -38,7 +38,11 @@ export interface ImportRequest {
 export function importFrom(request: ImportRequest): Transfer {
   const { onConflict = 'fail', database = 0, match, move } = request;
   return {
-    ...{ operation: 'import', onConflict, database, match, move },
+    operation: 'import',
+    onConflict,
+    database,
+    match,
+    move,
     openSource: (_, target) =>
       openSource(request, target).catch((error: unknown) => {
         throw inSourceTerms(error);
@@ -167,5 +171,5 @@ export function inSourceTerms(error: unknown): unknown {
     .replace(/--(?=(user|password|askpass|tls|cacert|cert|key|sni|map)\b)/g, '--from-')
     .replace('RCT_PASSWORD', 'RCT_FROM_PASSWORD');
   const message = error.kind === 'unreachable' ? `The source ${error.message}` : error.message;
-  return new RctError(error.kind, error.code, message, remedy, error.details);
+  return amended(error, { message, remedy });
 }

@@ -1,27 +1,25 @@
 import { failure, refusal } from '../../errors/rct-error.js';
-import { shellWord } from '../../errors/wording.js';
-import { SlotSet, slotTotal } from '../../topology/slots.js';
+import { activeJobs } from '../../topology/migration-job.js';
+import { contestedSlots, openSlotsIn, uncoveredSlots } from '../../topology/ownership.js';
+import { whyAbsent } from '../../topology/presence.js';
+import { SlotSet } from '../../topology/slots.js';
+import { suggest } from '../../topology/suggest.js';
 import {
-  activeJobs,
-  entryAddress,
   isReachable,
   nameOf,
-  openSlotsOf,
   primariesOf,
-  shardOf,
-  uncoveredSlots,
+  replicasOf,
   type ClusterNode,
   type Topology,
 } from '../../topology/topology.js';
 
 /** Refuses unless every slot has one owner, which answers, and none is on the move. */
 export function requireSteadySlots(topology: Topology, which = 'the cluster'): void {
-  const address = shellWord(entryAddress(topology));
-  const check = `See what is wrong with: rct check ${address}`;
+  const check = `See what is wrong with: ${suggest(topology, 'check')}`;
   const primaries = primariesOf(topology);
   const absent = primaries.find((node) => !node.slots.isEmpty && !isReachable(node));
   if (absent) {
-    const cause = `${nameOf(absent)}, which has slots ${absent.slots.brief()}, ${absent.absence?.detail ?? 'is unreachable'}`;
+    const cause = `${nameOf(absent)}, which has slots ${absent.slots.brief()}, ${whyAbsent(absent)}`;
     throw refusal('shard-missing', `A shard of ${which} is missing: ${cause}.`, check);
   }
   const moving = describeMoving(topology);
@@ -29,7 +27,7 @@ export function requireSteadySlots(topology: Topology, which = 'the cluster'): v
     throw refusal(
       'open-slot',
       `In ${which}, ${moving}, so keys could be missed.`,
-      `Wait for the move to end or, if it was abandoned, finish it with: rct fix ${address}`,
+      `Wait for the move to end or, if it was abandoned, finish it with: ${suggest(topology, 'fix')}`,
     );
   }
   const uncovered = uncoveredSlots(topology);
@@ -37,7 +35,7 @@ export function requireSteadySlots(topology: Topology, which = 'the cluster'): v
     const message = `No shard of ${which} has slots ${uncovered.brief()}.`;
     throw refusal('uncovered-slots', message, check);
   }
-  if (slotTotal(primaries) > SlotSet.all.size) {
+  if (!contestedSlots(topology).isEmpty) {
     throw refusal('multiple-owners', `Two primaries of ${which} claim the same slots.`, check);
   }
 }
@@ -55,7 +53,7 @@ export function requireSameSlots(before: Topology, after: Topology, which = 'the
 }
 
 function describeMoving(topology: Topology): string | undefined {
-  const open = SlotSet.union(primariesOf(topology).map(openSlotsOf));
+  const open = openSlotsIn(topology);
   if (!open.isEmpty) return `slots ${open.brief()} are open`;
   return activeJobs(topology).length > 0 ? 'an atomic slot migration is under way' : undefined;
 }
@@ -63,7 +61,7 @@ function describeMoving(topology: Topology): string | undefined {
 function describeChange(was: ClusterNode, before: Topology, after: Topology): string | undefined {
   const node = after.byId.get(was.id);
   // After a failover the old primary is a replica or is down, and one of its replicas has the slots.
-  const heirs = (shardOf(before, was)?.replicas ?? []).map(({ id }) => after.byId.get(id));
+  const heirs = replicasOf(before, was).map(({ id }) => after.byId.get(id));
   const now = [node, ...heirs].find((member) => member?.slots.isEmpty === false);
   const slots = now?.slots ?? SlotSet.none;
   const changed = slots.differences(was.slots);

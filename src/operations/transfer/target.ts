@@ -2,20 +2,20 @@ import { groupBy } from '../../collections/groups.js';
 import { awaitCatchUp, readInfo } from '../../connection/catch-up.js';
 import { requirePermissions } from '../../connection/permissions.js';
 import { failure, refusal, required } from '../../errors/rct-error.js';
-import { count, shellWord } from '../../errors/wording.js';
+import { count } from '../../errors/wording.js';
 import { KeyDumper } from '../../keyspace/dump-keys.js';
 import { hasFieldExpiry } from '../../keyspace/read-value.js';
 import type { Abilities } from '../../keyspace/write-piece.js';
 import { ClusterClient } from '../../routing/cluster-client.js';
 import { keySlot } from '../../topology/key-slot.js';
 import { SLOT_COUNT } from '../../topology/slots.js';
+import { suggest } from '../../topology/suggest.js';
 import {
-  entryAddress,
   isInSync,
   isReachable,
   nameOf,
-  primariesOf,
-  shardOf,
+  ownersOf,
+  replicasOf,
   type ReachableNode,
   type Topology,
 } from '../../topology/topology.js';
@@ -43,15 +43,13 @@ export class Target {
   /** Refuses a cluster that could not take keys in every slot. */
   static async open(session: Session, topology: Topology): Promise<Target> {
     requireSteadySlots(topology);
-    const primaries = primariesOf(topology)
-      .filter(isReachable)
-      .filter(({ slots }) => !slots.isEmpty);
+    const primaries = ownersOf(topology).filter(isReachable);
     const down = primaries.find(({ report }) => !report.clusterOk);
     if (down) {
       throw refusal(
         'cluster-down',
         `${nameOf(down)} reports that the cluster is down.`,
-        `See what is wrong with: rct check ${shellWord(entryAddress(topology))}`,
+        `See what is wrong with: ${suggest(topology, 'check')}`,
       );
     }
     const fieldExpiry = await Promise.all(
@@ -122,7 +120,7 @@ export class Target {
   private async check(node: ReachableNode, withReplicas: boolean): Promise<void> {
     const { cluster, timeoutMs } = this.session;
     const [before, now] = [node.report.info, await readInfo(cluster.connection(node.id))];
-    if (now.replicatesFrom || now.fields.get('run_id') !== before.fields.get('run_id')) {
+    if (now.replicatesFrom || now.runId !== before.runId) {
       throw failure(
         'primary-changed',
         `${nameOf(node)} has failed over or restarted, and may have lost the last keys that it took.`,
@@ -136,7 +134,7 @@ export class Target {
         'Give it more memory (maxmemory). Evicted keys may be any, old or new.',
       );
     }
-    const replicas = withReplicas ? (shardOf(this.topology, node)?.replicas ?? []) : [];
+    const replicas = withReplicas ? replicasOf(this.topology, node) : [];
     await Promise.all(
       replicas
         .filter(isInSync)

@@ -1,11 +1,10 @@
 import { readInfo } from '../../connection/catch-up.js';
 import { throwIfStopped } from '../../connection/wait.js';
-import { RctError } from '../../errors/rct-error.js';
+import { amended, kindOnceBegun, RctError, throwAsRefusal } from '../../errors/rct-error.js';
 import { count, listOf, quoteInput } from '../../errors/wording.js';
 import { scanKeys } from '../../keyspace/scan.js';
-import { entryAddress } from '../../topology/topology.js';
+import { entryAddress } from '../../topology/suggest.js';
 import { ClusterLock } from '../lock.js';
-import { throwAsRefusal } from '../run-plan.js';
 import type { Session } from '../session.js';
 import { Copier } from './copier.js';
 import type { Source, Transfer, TransferPlan } from './job.js';
@@ -106,8 +105,15 @@ async function makePlan(run: Run): Promise<{ plan: TransferPlan; libraryPlan: Li
   }
   const { keys, bytes, existingKeys } = survey;
   const plan = {
-    ...{ operation, source: source.name, target: entryAddress(target.topology) },
-    ...{ keys, bytes, existingKeys, onConflict, match, move },
+    operation,
+    source: source.name,
+    target: entryAddress(target.topology),
+    keys,
+    bytes,
+    existingKeys,
+    onConflict,
+    match,
+    move,
     libraries: [...libraryPlan.load.keys()],
     replacedLibraries: onConflict === 'replace' ? libraryPlan.differing : [],
     otherDatabases,
@@ -159,18 +165,17 @@ async function copyKeys(run: Run, plan: TransferPlan): Promise<void> {
   await source.confirm?.();
 }
 
-/** Once the copying has begun, an error is a failure, and says how to go on. */
+/** Adds how far the copying got, and how to go on. */
 function afterStarting(error: unknown, plan: TransferPlan, { counts, problems }: Tally): unknown {
   if (!(error instanceof RctError)) return error;
   const stopped = error.kind === 'interrupted';
   const deleted = plan.move ? `, and deleted ${count(counts.deleted, 'key')} from the source` : '';
   const again =
     'Run the same command again to do the rest: a key that has arrived is no conflict unless it has changed since.';
-  return new RctError(
-    stopped ? 'interrupted' : 'failed',
-    error.code,
-    `${error.message} Until then rct had copied ${count(counts.copied, 'key')}${deleted}.`,
-    stopped || error.code === 'outcome-unknown' ? again : `${error.remedy}\n${again}`,
-    { plan, counts, problems },
-  );
+  return amended(error, {
+    kind: kindOnceBegun(error),
+    message: `${error.message} Until then rct had copied ${count(counts.copied, 'key')}${deleted}.`,
+    remedy: stopped || error.code === 'outcome-unknown' ? again : `${error.remedy}\n${again}`,
+    details: { plan, counts, problems },
+  });
 }

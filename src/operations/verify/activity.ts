@@ -45,7 +45,7 @@ export async function activityBetween(
   before: ServerInfo | undefined,
   after: ServerInfo,
 ): Promise<Activity> {
-  if (before?.fields.get('run_id') !== after.fields.get('run_id')) return UNKNOWN_ACTIVITY;
+  if (before?.runId !== after.runId) return UNKNOWN_ACTIVITY;
   const rise = (field: string): number => counter(after, field) - counter(before, field);
   if (rise('total_commands_processed') <= 0) return UNKNOWN_ACTIVITY;
   const called = [...after.fields.keys()]

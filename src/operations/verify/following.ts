@@ -11,7 +11,7 @@ import { askAbout } from './serving.js';
 export async function proveFollowing(session: Session, start: Topology): Promise<Problem[]> {
   const now = await awaitCatchingUp(session, start);
   const problems = await Promise.all(
-    replicasOf(now).map(async (replica) => {
+    replicasIn(now).map(async (replica) => {
       const behind = bytesBehind(replica, start);
       const cause =
         whyDetached(replica, now) ??
@@ -29,7 +29,7 @@ async function awaitCatchingUp(session: Session, start: Topology): Promise<Topol
   let now: Topology | undefined;
   await waitFor('the replicas to catch up', session, async () => {
     const topology = (now = now ? await session.cluster.observe() : start);
-    const lagging = replicasOf(topology).filter(
+    const lagging = replicasIn(topology).filter(
       (replica) => !whyDetached(replica, topology) && bytesBehind(replica, start) > 0,
     );
     if (!lagging[0]) return true;
@@ -41,7 +41,7 @@ async function awaitCatchingUp(session: Session, start: Topology): Promise<Topol
   return now ?? start;
 }
 
-function replicasOf(topology: Topology): ClusterNode[] {
+function replicasIn(topology: Topology): ClusterNode[] {
   return topology.nodes.filter((node) => node.role === 'replica');
 }
 

@@ -6,7 +6,7 @@ import type { MoveWitness } from '../../migration/witness.js';
 import type { Move } from '../../topology/move.js';
 import type { ServerInfo } from '../../topology/server-info.js';
 import { SlotSet, slotsOf } from '../../topology/slots.js';
-import { reachableNodes, type Topology } from '../../topology/topology.js';
+import { isReachable, ownersOf, reachableNodes, type Topology } from '../../topology/topology.js';
 import {
   activityBetween,
   addActivity,
@@ -96,7 +96,7 @@ export class Ledger implements MoveWitness {
 
   /** Settles what trouble left open, and checks that the new owners still hold what arrived. */
   async close(topology: Topology): Promise<void> {
-    for (const { id, slots } of reachableNodes(topology).filter((node) => !node.slots.isEmpty)) {
+    for (const { id, slots } of ownersOf(topology).filter(isReachable)) {
       for (const departure of this.departures) {
         await this.attempt(() => this.settle(departure, { from: departure.from, to: id, slots }));
       }

@@ -4,7 +4,7 @@ import { RctError } from '../../errors/rct-error.js';
 import { count } from '../../errors/wording.js';
 import type { ClusterClient } from '../../routing/cluster-client.js';
 import { SlotSet, slotsOf } from '../../topology/slots.js';
-import { primariesOf, type Topology } from '../../topology/topology.js';
+import { ownersOf, primariesOf, type Topology } from '../../topology/topology.js';
 import type { Canaries } from './canaries.js';
 import { nameSlots, problem, type Problem } from './problem.js';
 import { probeKey } from './serving.js';
@@ -50,7 +50,7 @@ export class Probe {
     topology: Topology,
     moving: SlotSet,
   ) {
-    const owners = primariesOf(topology).filter(({ slots }) => !slots.isEmpty);
+    const owners = ownersOf(topology);
     this.lanes = owners.map(({ slots, report }) => ({
       slots: [...new Set([...sample(slots.intersect(moving)), ...sample(slots)])],
       isUp: report?.clusterOk ?? false,

@@ -1,13 +1,14 @@
 import { addTo, sumOf } from '../../collections/totals.js';
 import { ReplyError } from '../../connection/node-errors.js';
 import { failure, type RctError } from '../../errors/rct-error.js';
-import { count, listOf, printable, shellWord } from '../../errors/wording.js';
+import { count, listOf, printable } from '../../errors/wording.js';
 import { digestKeys, serverTime } from '../../keyspace/digest-keys.js';
 import type { Digested } from '../../keyspace/key-digest.js';
+import { openSlotsOf } from '../../topology/ownership.js';
+import { suggest } from '../../topology/suggest.js';
 import {
-  entryAddress,
-  openSlotsOf,
-  reachableNodes,
+  isReachable,
+  ownersOf,
   type ReachableNode,
   type Topology,
 } from '../../topology/topology.js';
@@ -29,7 +30,7 @@ export async function readContent(
   fingerprint: Fingerprint,
 ): Promise<ContentRead> {
   const { cluster } = session;
-  const owners = reachableNodes(topology).filter((node) => !node.slots.isEmpty);
+  const owners = ownersOf(topology).filter(isReachable);
   const total = sumOf(owners, (node) => node.report.info.keys);
   const opaque = new Map<string, number>();
   let [keys, stranded] = [0, 0];
@@ -65,7 +66,7 @@ export async function readContent(
   if (!owners.every((node) => isUnmoved(node, after))) throw layoutChanged();
 
   if (stranded > 0) {
-    const message = `Left out ${count(stranded, 'key')} that no client can reach, on nodes that do not own their slots. See: rct check ${shellWord(entryAddress(topology))}`;
+    const message = `Left out ${count(stranded, 'key')} that no client can reach, on nodes that do not own their slots. See: ${suggest(topology, 'check')}`;
     session.emit({ type: 'warning', message });
   }
   if (opaque.size > 0) {
@@ -82,7 +83,7 @@ export async function readContent(
 function isUnmoved(node: ReachableNode, after: Topology): boolean {
   const now = after.byId.get(node.id);
   return (
-    now?.report?.info.fields.get('run_id') === node.report.info.fields.get('run_id') &&
+    now?.report?.info.runId === node.report.info.runId &&
     now?.configEpoch === node.configEpoch &&
     now.slots.equals(node.slots) &&
     openSlotsOf(now).equals(openSlotsOf(node))

@@ -1,18 +1,13 @@
 import { chunksOf } from '../../collections/groups.js';
 import type { NodeConnection } from '../../connection/node-connection.js';
 import { ConnectionError, ReplyError } from '../../connection/node-errors.js';
+import { throwAsRefusal } from '../../errors/rct-error.js';
 import { describeDisagreement, disagreements } from '../../topology/agreement.js';
 import { keyInSlots } from '../../topology/key-in-slot.js';
+import { uncoveredSlots } from '../../topology/ownership.js';
 import { SlotPiles } from '../../topology/slot-piles.js';
 import { SlotSet, slotsOf } from '../../topology/slots.js';
-import {
-  nameOf,
-  primariesOf,
-  uncoveredSlots,
-  type ClusterNode,
-  type Topology,
-} from '../../topology/topology.js';
-import { throwAsRefusal } from '../run-plan.js';
+import { nameOf, ownersOf, type ClusterNode, type Topology } from '../../topology/topology.js';
 import type { Session } from '../session.js';
 import { nameSlots, problem, type Problem } from './problem.js';
 
@@ -21,7 +16,7 @@ const SLOTS_A_BURST = 1024;
 
 /** Asks the owner of each slot about a key in it, and checks that every node has the same map. */
 export async function proveServing(session: Session, topology: Topology): Promise<Problem[]> {
-  const owners = primariesOf(topology).filter((node) => !node.slots.isEmpty);
+  const owners = ownersOf(topology);
   const problems = (await Promise.all(owners.map((node) => askOwner(session, node)))).flat();
   const uncovered = uncoveredSlots(topology);
   if (!uncovered.isEmpty) {

@@ -1,13 +1,7 @@
 import { refusal } from '../../errors/rct-error.js';
-import { shellWord } from '../../errors/wording.js';
-import {
-  entryAddress,
-  nameOf,
-  shardOf,
-  type ClusterNode,
-  type Topology,
-} from '../../topology/topology.js';
-import { isPresent } from '../placement/choose.js';
+import { describeAbsence, isGoneForGood, isPresent } from '../../topology/presence.js';
+import { entryAddress, suggest } from '../../topology/suggest.js';
+import { shardOf, type ClusterNode, type Topology } from '../../topology/topology.js';
 import { balanceMoves } from '../rebalance.js';
 import type { ClusterSpec, NodeSpec } from './spec.js';
 
@@ -44,19 +38,19 @@ export function specOf(
   const replicas = Math.max(0, Math.min(...sizes) - 1);
   // In the order of addresses, so that a failover does not change the file.
   const nodes = topology.nodes.filter(isListed).map(entryOf);
-  const check = `rct check ${shellWord(entryAddress(topology))}`;
+  const check = suggest(topology, 'check');
   const warnings = topology.nodes
     .filter((node) => !isPresent(node))
     .map(
       (node) =>
-        `${nameOf(node)} ${node.absence?.detail ?? 'is unreachable'}, and is ${isListed(node) ? 'listed all the same' : 'left out'}. See: ${check}`,
+        `${describeAbsence(node)}, and is ${isListed(node) ? 'listed all the same' : 'left out'}. See: ${check}`,
     );
   return { spec: { shards: shards.length, replicas, nodes }, warnings };
 }
 
 /** A node that is merely down is still a member. One whose address is gone or taken is not. */
-function isListed({ absence }: ClusterNode): boolean {
-  return !absence || !['replaced', 'left', 'no-address'].includes(absence.reason);
+function isListed(node: ClusterNode): boolean {
+  return !isGoneForGood(node);
 }
 
 /** The plainest weights under which no slot would move. The slot counts themselves always do. */

@@ -1,7 +1,8 @@
 import { sumOf } from '../../collections/totals.js';
 import { required, usageError } from '../../errors/rct-error.js';
+import { uncoveredSlots } from '../../topology/ownership.js';
 import { SLOT_COUNT } from '../../topology/slots.js';
-import { nameOf, nodeById, uncoveredSlots, type Topology } from '../../topology/topology.js';
+import { nameOf, nodeById, type Topology } from '../../topology/topology.js';
 import { splitSlots } from '../placement/new-cluster.js';
 import type { AssignSlotsStep, MoveSlotsStep } from '../plan.js';
 import { balanceMoves } from '../rebalance.js';

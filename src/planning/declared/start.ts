@@ -1,9 +1,11 @@
 import { refusal } from '../../errors/rct-error.js';
-import { count, shellWord } from '../../errors/wording.js';
-import { SLOT_COUNT, slotTotal } from '../../topology/slots.js';
-import { entryAddress, nameOf, uncoveredSlots, type Topology } from '../../topology/topology.js';
+import { count } from '../../errors/wording.js';
+import { contestedSlots, uncoveredSlots } from '../../topology/ownership.js';
+import { describeAbsence, isPresent, whyAbsent } from '../../topology/presence.js';
+import { suggest } from '../../topology/suggest.js';
+import { nameOf, type Topology } from '../../topology/topology.js';
 import { planFailover } from '../failover.js';
-import { bestReplica, isPresent } from '../placement/choose.js';
+import { bestReplica } from '../placement/choose.js';
 import type { Plan } from '../plan.js';
 import type { Goal } from './spec.js';
 
@@ -13,18 +15,17 @@ export function requireSoundStart(topology: Topology, { members }: Goal): void {
   if (dead) {
     throw refusal(
       'node-unreachable',
-      `The file lists ${nameOf(dead)}, which ${dead.absence?.detail ?? 'is unreachable'}.`,
+      `The file lists ${nameOf(dead)}, which ${whyAbsent(dead)}.`,
       'Bring it back, or take it out of the file and list another node in its place.',
     );
   }
-  const fix = `Mend that first: rct fix ${shellWord(entryAddress(topology))}`;
+  const fix = `Mend that first: ${suggest(topology, 'fix')}`;
   const uncovered = uncoveredSlots(topology);
   // A new cluster whose slots were being assigned has no keys yet.
   if (!uncovered.isEmpty && topology.nodes.some(({ report }) => report?.info.keys !== 0)) {
     throw refusal('uncovered-slots', `Slots ${uncovered.brief()} have no owner.`, fix);
   }
-  const claims = slotTotal(topology.nodes);
-  if (claims + uncovered.size > SLOT_COUNT) {
+  if (!contestedSlots(topology).isEmpty) {
     throw refusal('multiple-owners', 'Some slots have more than one owner.', fix);
   }
 }
@@ -39,8 +40,8 @@ export function rescuePlans(topology: Topology): Plan[] {
       const { primary } = shard;
       throw refusal(
         'shard-lost',
-        `${nameOf(primary)} ${primary.absence?.detail ?? 'is unreachable'}, and no replica has its ${count(primary.slots.size, 'slot')}.`,
-        `Bring it back. If its data is gone for good, give up its keys first: rct fix ${shellWord(entryAddress(topology))} --accept-data-loss`,
+        `${describeAbsence(primary)}, and no replica has its ${count(primary.slots.size, 'slot')}.`,
+        `Bring it back. If its data is gone for good, give up its keys first: ${suggest(topology, 'fix', '--accept-data-loss')}`,
       );
     });
 }

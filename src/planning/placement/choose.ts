@@ -1,8 +1,8 @@
 import { cheapest } from '../../collections/ranking.js';
 import { refusal } from '../../errors/rct-error.js';
-import { shellWord } from '../../errors/wording.js';
+import { isPresent } from '../../topology/presence.js';
+import { suggest } from '../../topology/suggest.js';
 import {
-  entryAddress,
   isInSync,
   isReachable,
   nameOf,
@@ -49,7 +49,7 @@ export function choosePrimaries(
       throw refusal(
         'no-primary',
         `There is no reachable primary with slots for ${nameOf(node)} to replicate.`,
-        `See what the cluster needs with: rct check ${shellWord(entryAddress(topology))}`,
+        `See what the cluster needs with: ${suggest(topology, 'check')}`,
       );
     }
     best.group.add(node);
@@ -83,9 +83,4 @@ export function bestReplica(
       : [-node.report.info.replicationOffset];
     return [node.failed ? 1 : 0, ...fitness, others.costOf(node)];
   });
-}
-
-/** It answers, or will when it has loaded its data. */
-export function isPresent(node: ClusterNode): boolean {
-  return isReachable(node) || node.absence?.reason === 'loading';
 }

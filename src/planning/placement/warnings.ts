@@ -1,5 +1,6 @@
 import { groupBy } from '../../collections/groups.js';
 import { count, listOf } from '../../errors/wording.js';
+import { isPresent } from '../../topology/presence.js';
 import {
   failureDomain,
   nameOf,
@@ -8,7 +9,6 @@ import {
   type Shard,
   type Topology,
 } from '../../topology/topology.js';
-import { isPresent } from './choose.js';
 import { crowding } from './crowding.js';
 
 /** Names each shard with slots that loses its last live replica, or whose placement gets worse. */

@@ -1,9 +1,10 @@
 import { slotsPhrase } from '../../diagnosis/phrases.js';
 import { formatDuration } from '../../errors/wording.js';
+import { slotsOpenWith } from '../../topology/ownership.js';
+import { describeAbsence } from '../../topology/presence.js';
 import { SlotSet } from '../../topology/slots.js';
 import { nameOf, type ClusterNode, type Shard, type Topology } from '../../topology/topology.js';
 import { electorateOf, promoteCommand } from '../election.js';
-import { slotsOpenWith } from '../marks.js';
 import { bestReplica } from '../placement/choose.js';
 import { hearsayOf, isLinked } from './links.js';
 import type { Worksheet } from './worksheet.js';
@@ -32,11 +33,6 @@ export function isLost({ primary, replicas }: Shard, gone: ReadonlySet<string>):
   return [primary, ...replicas].every(({ id }) => gone.has(id));
 }
 
-/** `10.0.0.1:7000 refused the connection` */
-export function absenceOf(node: ClusterNode): string {
-  return `${nameOf(node)} ${node.absence?.detail ?? 'is unreachable'}`;
-}
-
 /** Promotes the best replica of each primary that is down, where the servers have not. */
 export function promoteSurvivors(sheet: Worksheet, gone: ReadonlySet<string>): void {
   for (const shard of sheet.topology.shards) {
@@ -49,7 +45,7 @@ export function promoteSurvivors(sheet: Worksheet, gone: ReadonlySet<string>): v
     const isVotedOut = mode === 'force' && primary.failed && primary.absence.reason === 'timeout';
     if (!gone.has(primary.id) && !isVotedOut) {
       sheet.warn(
-        `${absenceOf(primary)}, but may come back with writes that its replicas lack. To replace it all the same: ${promoteCommand(heir, mode)}`,
+        `${describeAbsence(primary)}, but may come back with writes that its replicas lack. To replace it all the same: ${promoteCommand(heir, mode)}`,
       );
       continue;
     }
@@ -64,7 +60,7 @@ export function promoteSurvivors(sheet: Worksheet, gone: ReadonlySet<string>): v
         : []),
       ...(cutOffFor < 0 ? [`${name} has not synced since it started, and may lack keys.`] : []),
     ];
-    const what = `${absenceOf(primary)}, and ${name} replaces it.`;
+    const what = `${describeAbsence(primary)}, and ${name} replaces it.`;
     if (doubts.length > 0 && !sheet.risk([what, ...doubts].join(' '))) continue;
     const silence =
       cutOffFor > 0 ? ` It has been cut off for ${formatDuration(1000 * cutOffFor)}.` : '';
@@ -90,12 +86,12 @@ export function shardsToGiveUp(sheet: Worksheet, gone: ReadonlySet<string>): Sha
     const silent = [primary, ...replicas].find(({ id }) => !gone.has(id));
     if (silent) {
       sheet.warn(
-        `${absenceOf(silent)}, but is not known to be gone, so its shard keeps ${slots}. Bring it back, or stop it for good and run fix again.`,
+        `${describeAbsence(silent)}, but is not known to be gone, so its shard keeps ${slots}. Bring it back, or stop it for good and run fix again.`,
       );
       return false;
     }
     return sheet.risk(
-      `${absenceOf(primary)} and has no replica left, so its keys in ${slots} are given up. If it has only moved, add its new address to ADDRESS instead.`,
+      `${describeAbsence(primary)} and has no replica left, so its keys in ${slots} are given up. If it has only moved, add its new address to ADDRESS instead.`,
     );
   });
 }

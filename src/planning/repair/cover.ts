@@ -1,8 +1,9 @@
 import { cheapest } from '../../collections/ranking.js';
 import { sumOf } from '../../collections/totals.js';
+import { openSlotsOf } from '../../topology/ownership.js';
 import { SlotPiles } from '../../topology/slot-piles.js';
 import { SlotSet } from '../../topology/slots.js';
-import { openSlotsOf, type ClusterNode } from '../../topology/topology.js';
+import type { ClusterNode } from '../../topology/topology.js';
 import { apportion } from '../shares.js';
 import { reputedSlots, type Owners } from './owners.js';
 import type { Worksheet } from './worksheet.js';

@@ -1,8 +1,9 @@
 import type { Evidence } from '../../diagnosis/evidence.js';
 import { formatAddress } from '../../topology/address.js';
 import type { AddressRule } from '../../topology/assemble.js';
+import { activeJobs } from '../../topology/migration-job.js';
+import { isWhollyOwned } from '../../topology/ownership.js';
 import { SlotSet } from '../../topology/slots.js';
-import { activeJobs, uncoveredSlots } from '../../topology/topology.js';
 import type { Plan } from '../plan.js';
 import { goneNodes, promoteSurvivors, shardsToGiveUp } from './absent.js';
 import { chooseOwners } from './cover.js';
@@ -95,7 +96,5 @@ function raiseEpochs(sheet: Worksheet, ids: readonly string[]): void {
 }
 
 function willServe({ topology, livePrimaries }: Worksheet): boolean {
-  const hasAbsentOwner = topology.nodes.some(({ report, slots }) => !report && !slots.isEmpty);
-  const isWhole = !hasAbsentOwner && uncoveredSlots(topology).isEmpty;
-  return isWhole || livePrimaries.every(({ report }) => report.clusterOk);
+  return isWhollyOwned(topology) || livePrimaries.every(({ report }) => report.clusterOk);
 }

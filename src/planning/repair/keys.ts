@@ -1,15 +1,11 @@
 import { keysIn } from '../../diagnosis/evidence.js';
 import { slotsPhrase } from '../../diagnosis/phrases.js';
 import { count } from '../../errors/wording.js';
+import { activeJobs } from '../../topology/migration-job.js';
 import type { Move } from '../../topology/move.js';
+import { openSlotsOf } from '../../topology/ownership.js';
 import { SlotSet, slotsOf } from '../../topology/slots.js';
-import {
-  activeJobs,
-  isInSync,
-  nameOf,
-  openSlotsOf,
-  type ClusterNode,
-} from '../../topology/topology.js';
+import { isInSync, nameOf, type ClusterNode } from '../../topology/topology.js';
 import { triageOpenSlots } from './open-slots.js';
 import type { Worksheet } from './worksheet.js';
 

@@ -1,6 +1,6 @@
 import { sameAddress, type Address } from '../../topology/address.js';
 import { mapAddress, type AddressRule } from '../../topology/assemble.js';
-import type { NodeLine } from '../../topology/cluster-nodes.js';
+import { isSuspected, type NodeLine } from '../../topology/cluster-nodes.js';
 import {
   reachableNodes,
   type ClusterNode,
@@ -18,8 +18,8 @@ export interface Stranger {
 }
 
 /** A link that is only being dialled counts as connected too, until the node timeout. */
-export function isLinked({ connected, flags }: NodeLine): boolean {
-  return connected && !flags.includes('fail?') && !flags.includes('fail');
+export function isLinked(line: NodeLine): boolean {
+  return line.connected && !isSuspected(line);
 }
 
 /** What each reachable node has on record about the others, by their IDs. */

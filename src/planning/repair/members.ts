@@ -1,5 +1,6 @@
-import { isGhost } from '../../diagnosis/rules/ghost-node.js';
 import { count } from '../../errors/wording.js';
+import { slotsOpenWith } from '../../topology/ownership.js';
+import { isGhost } from '../../topology/presence.js';
 import {
   nameOf,
   reachableNodes,
@@ -7,7 +8,6 @@ import {
   type ReachableNode,
   type Topology,
 } from '../../topology/topology.js';
-import { slotsOpenWith } from '../marks.js';
 import { choosePrimaries } from '../placement/choose.js';
 import { hearsayOf } from './links.js';
 import type { Worksheet } from './worksheet.js';

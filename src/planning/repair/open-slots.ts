@@ -1,17 +1,17 @@
 import { keysIn } from '../../diagnosis/evidence.js';
 import { slotsPhrase } from '../../diagnosis/phrases.js';
 import type { Move } from '../../topology/move.js';
+import { openSlotsOf } from '../../topology/ownership.js';
+import { describeAbsence } from '../../topology/presence.js';
 import { SlotPiles } from '../../topology/slot-piles.js';
 import { SlotSet, slotsOf } from '../../topology/slots.js';
 import {
   nameOf,
   nodeById,
-  openSlotsOf,
   type ClusterNode,
   type ReachableNode,
   type Topology,
 } from '../../topology/topology.js';
-import { absenceOf } from './absent.js';
 import type { Worksheet } from './worksheet.js';
 
 /** What becomes of the open slots. Those in neither set are closed where they are. */
@@ -95,16 +95,16 @@ function mayAbandon(
     sheet.livePrimaries.some(wasPromoted)
   ) {
     sheet.warn(
-      `${absenceOf(target)}, so ${move} is called off. If a replica took its place, no key is missing. If none did, bring ${name} back and run fix again.`,
+      `${describeAbsence(target)}, so ${move} is called off. If a replica took its place, no key is missing. If none did, bring ${name} back and run fix again.`,
     );
     return true;
   }
   if (gone.has(target.id) && target.slots.isEmpty) {
     return sheet.risk(
-      `${absenceOf(target)}, so ${move} is called off, and the keys that had moved are given up.`,
+      `${describeAbsence(target)}, so ${move} is called off, and the keys that had moved are given up.`,
     );
   }
-  sheet.warn(`${absenceOf(target)}, so ${move} stays open.`);
+  sheet.warn(`${describeAbsence(target)}, so ${move} stays open.`);
   return false;
 }
 

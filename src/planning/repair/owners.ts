@@ -1,16 +1,10 @@
-import { contestedSlots } from '../../diagnosis/ownership.js';
 import { slotsPhrase } from '../../diagnosis/phrases.js';
 import { disagreements } from '../../topology/agreement.js';
+import { contestedSlots, openSlotsOf, uncoveredSlots } from '../../topology/ownership.js';
+import { describeAbsence } from '../../topology/presence.js';
 import { SlotSet } from '../../topology/slots.js';
-import {
-  nameOf,
-  openSlotsOf,
-  primariesOf,
-  uncoveredSlots,
-  type ClusterNode,
-  type Topology,
-} from '../../topology/topology.js';
-import { absenceOf, isLost } from './absent.js';
+import { nameOf, primariesOf, type ClusterNode, type Topology } from '../../topology/topology.js';
+import { isLost } from './absent.js';
 import { hearsayOf } from './links.js';
 import type { Worksheet } from './worksheet.js';
 
@@ -39,7 +33,7 @@ export function hasAbsentRival(sheet: Worksheet, gone: ReadonlySet<string>): boo
       const disputed = node.slots.intersect(reputed.get(away.id) ?? SlotSet.none);
       if (disputed.isEmpty || node.configEpoch > away.configEpoch) continue;
       sheet.warn(
-        `${nameOf(node)} claims ${slotsPhrase(disputed)}, to which ${nameOf(away)} may have the better claim. ${absenceOf(away)}, and no repair is safe until it is back.`,
+        `${nameOf(node)} claims ${slotsPhrase(disputed)}, to which ${nameOf(away)} may have the better claim. ${describeAbsence(away)}, and no repair is safe until it is back.`,
       );
       return true;
     }
@@ -107,7 +101,7 @@ export function slotsToCover(sheet: Worksheet, gone: ReadonlySet<string>): SlotS
   const safe = uncovered.intersect(reputedOf(sheet.livePrimaries)).minus(reputedOf(silent));
   if (!safe.equals(uncovered)) {
     sheet.warn(
-      `No owner is chosen for ${slotsPhrase(uncovered.minus(safe))}: ${absenceOf(silent[0])}, and may hold keys there.`,
+      `No owner is chosen for ${slotsPhrase(uncovered.minus(safe))}: ${describeAbsence(silent[0])}, and may hold keys there.`,
     );
   }
   return safe;

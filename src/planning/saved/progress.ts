@@ -1,17 +1,16 @@
 import { parseAddress } from '../../topology/address.js';
+import { openSlotsIn } from '../../topology/ownership.js';
+import { isPresent } from '../../topology/presence.js';
 import { SlotSet, slotsOf } from '../../topology/slots.js';
 import {
   nameOf,
   nameOfId,
-  openSlotsOf,
-  primariesOf,
   shardOf,
   topologyOf,
   type ClusterNode,
   type Topology,
 } from '../../topology/topology.js';
 import { unfinishedMoves } from '../open-moves.js';
-import { isPresent } from '../placement/choose.js';
 import { nodesOfStep, type Step } from '../plan.js';
 import { simulate } from '../simulate.js';
 import { stalePlan, type SavedPlan } from './saved-plan.js';
@@ -67,7 +66,12 @@ function startOf({ nodes }: SavedPlan): Topology {
   const unknown = { busPort: 0, configEpoch: 0, migrating, importing };
   return topologyOf(
     nodes.map(({ id, address, role, primaryId, slots, reachable }) => ({
-      ...{ id, role, primaryId, slots, failed: !reachable, ...unknown },
+      id,
+      role,
+      primaryId,
+      slots,
+      failed: !reachable,
+      ...unknown,
       address: address.includes(':') ? parseAddress(address) : { host: '', port: 0 },
     })),
     '',
@@ -145,7 +149,8 @@ function strayMoves(steps: readonly Step[], { now, rest }: Stage): string[] {
   const onCourse = unfinished.map(({ from, to, slots }) =>
     slots.intersect(slotsOf(ahead.filter((move) => move.from === from && move.to === to))),
   );
-  const open = SlotSet.union([slotsOf(unfinished), ...primariesOf(now).map(openSlotsOf)])
+  const open = slotsOf(unfinished)
+    .plus(openSlotsIn(now))
     .intersect(slotsOf(movesIn(steps)))
     .minus(SlotSet.union(onCourse));
   const gone = SlotSet.union(

@@ -1,12 +1,12 @@
 import { refusal } from '../../errors/rct-error.js';
 import { count } from '../../errors/wording.js';
 import { formatAddress } from '../../topology/address.js';
+import { isPresent } from '../../topology/presence.js';
 import { SlotSet, slotsOf } from '../../topology/slots.js';
 import { isInSync, nameOf, nodeById, shardOf, type Topology } from '../../topology/topology.js';
 import { requireOneCluster, unjoined } from '../declared/one-cluster.js';
 import { planFailover } from '../failover.js';
 import { unfinishedMoves } from '../open-moves.js';
-import { isPresent } from '../placement/choose.js';
 import { nodesOfStep, planOf, type Plan, type PlanNode, type Step } from '../plan.js';
 import { simulate } from '../simulate.js';
 import { progressOf } from './progress.js';

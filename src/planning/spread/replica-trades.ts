@@ -1,6 +1,6 @@
 import { cheapest } from '../../collections/ranking.js';
+import { isPresent } from '../../topology/presence.js';
 import { isReachable, type ClusterNode, type Shard } from '../../topology/topology.js';
-import { isPresent } from '../placement/choose.js';
 import { closeness, Tally } from '../placement/crowding.js';
 import type { ReplicateStep } from '../plan.js';
 

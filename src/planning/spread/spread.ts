@@ -1,4 +1,5 @@
 import { listOf } from '../../errors/wording.js';
+import { isPresent } from '../../topology/presence.js';
 import {
   isInSync,
   isReachable,
@@ -6,7 +7,6 @@ import {
   type Shard,
   type Topology,
 } from '../../topology/topology.js';
-import { isPresent } from '../placement/choose.js';
 import { explainCrowding } from '../placement/warnings.js';
 import { planOf, type Plan, type Step } from '../plan.js';
 import { simulate } from '../simulate.js';

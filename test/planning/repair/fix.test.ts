@@ -1,19 +1,13 @@
 import { expect } from 'chai';
 import fc from 'fast-check';
-import { contestedSlots } from '../../../src/diagnosis/ownership.js';
 import type { Evidence } from '../../../src/diagnosis/evidence.js';
 import { repairSchema } from '../../../src/formats/repair-schema.js';
 import type { Plan } from '../../../src/planning/plan.js';
 import { planFix } from '../../../src/planning/repair/fix.js';
 import { simulate } from '../../../src/planning/simulate.js';
+import { contestedSlots, openSlotsOf, uncoveredSlots } from '../../../src/topology/ownership.js';
 import { SlotSet } from '../../../src/topology/slots.js';
-import {
-  openSlotsOf,
-  topologyOf,
-  uncoveredSlots,
-  type Absence,
-  type Topology,
-} from '../../../src/topology/topology.js';
+import { topologyOf, type Absence, type Topology } from '../../../src/topology/topology.js';
 import { kindsOf } from '../../support/damage.js';
 import { fakeTopology, idOf, type FakeNode } from '../../support/fake-topology.js';
 

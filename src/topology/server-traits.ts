@@ -1,0 +1,45 @@
+import type { ServerInfo } from './server-info.js';
+import type { ReachableNode } from './topology.js';
+
+export const DEFAULT_NODE_TIMEOUT_MS = 15_000;
+
+/** The server's default stands in where the user may not read the setting. */
+export function nodeTimeoutOf({ report }: ReachableNode): number {
+  return Number(report.settings.get('cluster-node-timeout')) || DEFAULT_NODE_TIMEOUT_MS;
+}
+
+/** `redis 7.0.15`, as JSON and backups have it too. */
+export function releaseOf({ flavor, version }: ServerInfo): string {
+  return `${flavor} ${version}`;
+}
+
+/** Valkey 8 and later send SETSLOT to their replicas, and wait for them before they answer. */
+export function replicatesMarks({ report: { info } }: ReachableNode): boolean {
+  return info.flavor === 'valkey' && parseInt(info.version) >= 8;
+}
+
+// The first release of each format of DUMP. The two families share the formats up to 11.
+const DUMP_FORMATS: Record<ServerInfo['flavor'], [release: number, format: number][]> = {
+  redis: [
+    [0, 9],
+    [700, 10],
+    [702, 11],
+    [704, 12],
+    [806, 13],
+    [808, 14],
+  ],
+  valkey: [
+    [0, 11],
+    [900, 80],
+  ],
+};
+
+const LAST_SHARED_FORMAT = 11;
+
+export function readsDumpsOf(reader: ServerInfo, writer: ServerInfo): boolean {
+  const [reads, writes] = [reader, writer].map(({ flavor, version }) => {
+    const [major = 0, minor = 0] = version.split('.').map(Number);
+    return DUMP_FORMATS[flavor].findLast(([release]) => release <= major * 100 + minor)?.[1] ?? 0;
+  }) as [number, number];
+  return writes <= reads && (reader.flavor === writer.flavor || writes <= LAST_SHARED_FORMAT);
+}
