@@ -33,3 +33,11 @@ export function* runsWithin<T>(
   }
   if (run.length > 0) yield run;
 }
+
+/** Each item at an even place with the one after it. */
+export function pairsOf<T>(flat: readonly T[]): [T, T][] {
+  return Array.from(
+    { length: flat.length >> 1 },
+    (_, at) => [flat[2 * at], flat[2 * at + 1]] as [T, T],
+  );
+}

@@ -1,5 +1,6 @@
 import { print } from '../cli/output.js';
-import { pause, throwIfStopped } from '../connection/wait.js';
+import { GOSSIP_GRACE_MS } from '../connection/gossip.js';
+import { lookUntil } from '../connection/wait.js';
 import type { Finding, FindingCode } from '../diagnosis/finding.js';
 import { refusal } from '../errors/rct-error.js';
 import type { Session } from '../operations/session.js';
@@ -13,8 +14,6 @@ import { Roster } from './roster.js';
 // Scripts grep the lines in this file, so they are redis-cli's to the letter.
 
 const IN_THE_CHECK: readonly FindingCode[] = ['uncovered-slots', 'open-slot', 'views-disagree'];
-const GOSSIP_GRACE_MS = 2000;
-const GOSSIP_PAUSE_MS = 50;
 
 export function printInfo(roster: Roster): void {
   const [primaries, replicas] = roster.isValkey ? ['primaries', 'replicas'] : ['masters', 'slaves'];
@@ -68,13 +67,12 @@ export async function requireSoundCluster(
   options?: { listNodes: boolean },
 ): Promise<Roster> {
   // The command before this one may have been redis-cli's, which does not wait for agreement.
-  const deadline = performance.now() + GOSSIP_GRACE_MS;
-  let topology = await cluster.observe();
-  while (!slotsAreAgreed(topology) && performance.now() < deadline) {
-    await pause(GOSSIP_PAUSE_MS, signal);
-    throwIfStopped(signal);
-    topology = await cluster.observe();
-  }
+  const topology = await lookUntil(
+    () => cluster.observe(),
+    slotsAreAgreed,
+    GOSSIP_GRACE_MS,
+    signal,
+  );
   const roster = new Roster(topology);
   if (printCheck(roster, options)) return roster;
   throw refusal(

@@ -1,14 +1,9 @@
-import { parseServerInfo, type ServerInfo } from '../topology/server-info.js';
+import type { ServerInfo } from '../topology/server-info.js';
+import { syncProgress } from '../topology/sync-progress.js';
+import { nameOf, type ClusterNode, type Topology } from '../topology/topology.js';
 import type { NodeConnection } from './node-connection.js';
-import { asText } from './replies.js';
+import { readInfo } from './reads.js';
 import { Pending, waitFor, type Patience } from './wait.js';
-
-export async function readInfo(
-  connection: NodeConnection,
-  ...section: [] | [string]
-): Promise<ServerInfo> {
-  return parseServerInfo(asText(await connection.call('INFO', ...section)));
-}
 
 /** Waits until a replica has applied all that its primary had written when it gave this INFO. */
 export async function awaitCatchUp(
@@ -21,5 +16,12 @@ export async function awaitCatchUp(
     if (linkUp && replicationOffset >= primary.replicationOffset) return true;
     const reason = linkUp ? 'is behind its primary' : 'is not connected to a primary';
     return new Pending(`${replica.name} ${reason}`, { progress: { replicationOffset } });
+  });
+}
+
+/** The wait for a replica whose first sync has not ended. */
+export function notInSync(node: ClusterNode, topology: Topology): Pending {
+  return new Pending(`${nameOf(node)} has not finished syncing from its primary`, {
+    progress: syncProgress([node], topology),
   });
 }

@@ -12,7 +12,7 @@ const SHOWN_ARGUMENTS = 12;
 export function commandName([name, subcommand]: Command): string {
   const upper = name.toUpperCase();
   const whole = HAS_SUBCOMMANDS.has(upper) && subcommand !== undefined;
-  return printable(whole ? `${upper} ${word(subcommand)}` : upper);
+  return printable(whole ? `${upper} ${wordOf(subcommand)}` : upper);
 }
 
 /** A command on one short line, with its secrets masked. */
@@ -46,7 +46,7 @@ function secretPositions(command: Command): Set<number> {
   const after = (pattern: RegExp, distance: number, end = command.length): number[] =>
     command
       .slice(0, end)
-      .flatMap((argument, index) => (pattern.test(word(argument)) ? [index + distance] : []));
+      .flatMap((argument, index) => (pattern.test(wordOf(argument)) ? [index + distance] : []));
   switch (commandName(command)) {
     case 'AUTH':
       return from(command.length > 2 ? 2 : 1);
@@ -66,8 +66,8 @@ function secretPositions(command: Command): Set<number> {
 /** The names of the server settings that hold a secret. */
 export const SECRET_SETTING = /^(requirepass|masterauth|primaryauth|tls-.*-pass)$/i;
 
-function word(argument: Argument): string {
-  return (
-    Buffer.isBuffer(argument) ? argument.toString('latin1', 0, 64) : `${argument}`
-  ).toUpperCase();
+/** An argument as a keyword. Values may be huge, and no keyword is. */
+export function wordOf(argument: Argument | undefined = ''): string {
+  const text = Buffer.isBuffer(argument) ? argument.toString('latin1', 0, 64) : `${argument}`;
+  return text.slice(0, 64).toUpperCase();
 }

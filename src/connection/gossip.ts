@@ -10,6 +10,9 @@ export function meetCommand({ address, busPort, report }: ReachableNode): Comman
   return ['CLUSTER', 'MEET', ip, address.port, busPort];
 }
 
+/** How long news that another tool has left in flight is given to arrive. */
+export const GOSSIP_GRACE_MS = 2000;
+
 const FIRST_NUDGE_MS = 30;
 const LATER_NUDGE_MS = 1000;
 

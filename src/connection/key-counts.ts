@@ -1,9 +1,10 @@
+import { pairsOf } from '../collections/groups.js';
 import { addTo } from '../collections/totals.js';
+import type { ServerInfo } from '../topology/server-info.js';
 import type { SlotSet } from '../topology/slots.js';
-import type { ReachableNode } from '../topology/topology.js';
 import type { Cluster } from './cluster.js';
 import type { NodeConnection } from './node-connection.js';
-import { ConnectionError } from './node-errors.js';
+import { tryScript } from './read-script.js';
 import { asList, asNumber } from './replies.js';
 
 // One script call counts this many slots in about a millisecond of the server's time.
@@ -22,17 +23,14 @@ return found`;
 /** The keys that a node holds in each of these slots, in all databases. Empty slots are left out. */
 export async function countKeysBySlot(
   cluster: Cluster,
-  node: ReachableNode,
+  id: string,
+  { keysByDatabase }: ServerInfo,
   slots: SlotSet,
 ): Promise<Map<number, number>> {
   const counts = new Map<number, number>();
-  for (const database of node.report.info.keysByDatabase.keys()) {
-    for (const [slot, keys] of await countInDatabase(
-      cluster.connection(node.id, database),
-      slots,
-    )) {
-      addTo(counts, slot, keys);
-    }
+  for (const database of keysByDatabase.keys()) {
+    const connection = cluster.connection(id, database);
+    for (const [slot, keys] of await countInDatabase(connection, slots)) addTo(counts, slot, keys);
   }
   return counts;
 }
@@ -42,40 +40,14 @@ export async function countInDatabase(
   connection: NodeConnection,
   slots: SlotSet,
 ): Promise<[slot: number, keys: number][]> {
-  const pieces: SlotSet[] = [];
-  for (let rest = slots; !rest.isEmpty; rest = rest.highest(rest.size - SLOTS_A_CALL)) {
-    pieces.push(rest.lowest(SLOTS_A_CALL));
-  }
-  // Thousands of separate commands cost rct far more than the server, so a script is tried first.
-  for (const evaluate of ['EVAL_RO', 'EVAL']) {
-    try {
-      return await countPieces(pieces, (piece) => countByScript(connection, evaluate, piece));
-    } catch (error) {
-      if (error instanceof ConnectionError) throw error;
-    }
-  }
-  return countPieces(pieces, (piece) => countByCommands(connection, piece));
-}
-
-async function countPieces(
-  pieces: readonly SlotSet[],
-  countPiece: (piece: SlotSet) => Promise<[number, number][]>,
-): Promise<[number, number][]> {
   const counts: [number, number][] = [];
-  for (const piece of pieces) counts.push(...(await countPiece(piece)));
+  for (const piece of slots.chunks(SLOTS_A_CALL)) {
+    const flat = await tryScript(connection, COUNT_SCRIPT, piece.ranges.flat());
+    counts.push(
+      ...(flat ? pairsOf(asList(flat).map(asNumber)) : await countByCommands(connection, piece)),
+    );
+  }
   return counts;
-}
-
-async function countByScript(
-  connection: NodeConnection,
-  evaluate: string,
-  slots: SlotSet,
-): Promise<[number, number][]> {
-  const flat = asList(await connection.send([evaluate, COUNT_SCRIPT, 0, ...slots.ranges.flat()]));
-  return Array.from({ length: flat.length / 2 }, (_, index) => [
-    asNumber(flat[2 * index]),
-    asNumber(flat[2 * index + 1]),
-  ]);
 }
 
 async function countByCommands(

@@ -1,6 +1,7 @@
 import type { SlotSet } from '../topology/slots.js';
 import type { NodeConnection } from './node-connection.js';
 import { ReplyError } from './node-errors.js';
+import { tryScript } from './read-script.js';
 import { asNumber, type Command } from './replies.js';
 
 const SCRIPT = `
@@ -23,10 +24,8 @@ export async function countKeysOutside(
   connection: NodeConnection,
   slots: SlotSet,
 ): Promise<number | undefined> {
-  for (const evaluate of ['EVAL_RO', 'EVAL']) {
-    const [reply] = await connection.pipeline([[evaluate, SCRIPT, 0, ...slots.ranges.flat()]]);
-    if (!(reply instanceof ReplyError)) return asNumber(reply);
-  }
+  const outside = await tryScript(connection, SCRIPT, slots.ranges.flat());
+  if (outside !== undefined) return asNumber(outside);
   // A MULTI that was allowed without its EXEC would swallow every later command.
   const [refusal] = await connection.pipeline([['EXEC']]);
   if (refusal instanceof ReplyError && !refusal.reply.includes('without MULTI')) return undefined;

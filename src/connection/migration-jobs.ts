@@ -40,6 +40,12 @@ export function cancellation(job: MigrationJob, flavor: Flavor): { at: string; c
     : { at: job.from, command: ['CLUSTER', 'CANCELSLOTMIGRATIONS'] };
 }
 
+/** It is an error to cancel a job that has just ended or is handing over, so the caller looks again. */
+export async function tryCancel(connection: NodeConnection, command: Command): Promise<void> {
+  const [reply] = await connection.pipeline([command]);
+  if (reply instanceof ReplyError && reply.unavailable) throw reply;
+}
+
 function parseJob(reply: Reply, flavor: Flavor): MigrationJob {
   const fields = asMap(reply);
   const text = (redisName: string, valkeyName = redisName): string =>

@@ -1,5 +1,6 @@
 import { refusal } from '../errors/rct-error.js';
 import { listOf } from '../errors/wording.js';
+import { Cluster } from './cluster.js';
 import { commandName } from './command-text.js';
 import type { NodeConnection } from './node-connection.js';
 import { permissionFor, ReplyError } from './node-errors.js';
@@ -23,6 +24,8 @@ export const PROBES = {
   forget: ['CLUSTER', 'FORGET', NO_NODE],
   reset: ['CLUSTER', 'RESET', 'no-mode'],
   shutdown: ['SHUTDOWN', 'no-mode'],
+  delSlots: ['CLUSTER', 'DELSLOTS', -1],
+  loadFunction: ['FUNCTION', 'LOAD', 'no code'],
 } as const satisfies Record<string, Command>;
 
 /** Refuses, naming what is missing, unless the user may run all these commands on this node. */
@@ -52,6 +55,15 @@ export async function requirePermissions(
     `On ${connection.name}, the user may not run ${listOf(denied.map(commandName), 10)}${needsKeys ? ' on every key' : ''}.`,
     `Grant the user ${rules.join(' ')} on every node, or use another user.`,
   );
+}
+
+/** The same on several nodes at once. */
+export async function requirePermissionsOn(
+  cluster: Cluster,
+  nodes: readonly { readonly id: string }[],
+  probes: readonly Command[],
+): Promise<void> {
+  await Promise.all(nodes.map(({ id }) => requirePermissions(cluster.connection(id), probes)));
 }
 
 // A denied EXEC is reported as an aborted transaction.

@@ -1,3 +1,4 @@
+import { pairsOf } from '../collections/groups.js';
 import { failure, type RctError } from '../errors/rct-error.js';
 
 export type Argument = string | number | Buffer;
@@ -32,12 +33,7 @@ export function asList(reply: Reply | undefined): Reply[] {
 
 /** A flat list of names and values, which is how RESP2 sends a map. */
 export function asMap(reply: Reply | undefined): Map<string, Reply> {
-  const items = asList(reply);
-  const map = new Map<string, Reply>();
-  for (let index = 0; index + 1 < items.length; index += 2) {
-    map.set(asText(items[index]), items[index + 1] ?? null);
-  }
-  return map;
+  return new Map(pairsOf(asList(reply)).map(([name, value]) => [asText(name), value]));
 }
 
 function unexpected(shape: string): RctError {

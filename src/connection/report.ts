@@ -23,6 +23,8 @@ const SETTING_PATTERNS = [
   'port',
 ];
 
+export const STANDALONE = 'is a standalone server, not a cluster node';
+
 export type Sighting = NodeReport | Absence;
 
 export function isReport(sighting: Sighting): sighting is NodeReport {
@@ -42,7 +44,7 @@ export async function readReport(
     ]);
     const info = parseServerInfo(textOf(infoReply));
     if (!info.clusterEnabled) {
-      return { reason: 'not-cluster', detail: 'is a standalone server, not a cluster node' };
+      return { reason: 'not-cluster', detail: STANDALONE };
     }
     if (info.loading) {
       const loadedBytes = Number(info.fields.get('loading_loaded_bytes')) || 0;

@@ -27,6 +27,7 @@ export class Pending {
 const FIRST_PAUSE_MS = 5;
 const LONGEST_PAUSE_MS = 250;
 const NOTICEABLE_MS = 1000;
+const LOOK_PAUSE_MS = 25;
 
 /** Polls until `poll` gives a value. `goal` completes "waiting for ...". */
 export async function waitFor<T>(
@@ -56,6 +57,38 @@ export async function waitFor<T>(
     await pause(Math.min(wanted, LONGEST_PAUSE_MS), patience.signal);
     throwIfStopped(patience.signal);
   }
+}
+
+/**
+ * For what should pass by itself, and is not this caller's error if it lasts. Looks until it has
+ * passed or the time is up, and gives the last look.
+ */
+export async function lookUntil<T>(
+  look: () => Promise<T>,
+  hasPassed: (seen: T) => boolean,
+  limitMs: number,
+  signal?: AbortSignal,
+): Promise<T> {
+  const deadline = performance.now() + limitMs;
+  for (;;) {
+    throwIfStopped(signal);
+    const seen = await look();
+    if (hasPassed(seen) || performance.now() > deadline) return seen;
+    await pause(LOOK_PAUSE_MS, signal);
+  }
+}
+
+/** Waits for the work, but no longer than this. The work itself goes on. */
+export async function within(milliseconds: number, work: Promise<unknown>): Promise<void> {
+  let timer: NodeJS.Timeout | undefined;
+  const timeUp = new Promise((resolve) => (timer = setTimeout(resolve, milliseconds)));
+  await Promise.race([work, timeUp]).finally(() => clearTimeout(timer));
+}
+
+/** Like `Promise.all`, but nothing is still in flight when it rejects. */
+export async function allEnded<T>(work: readonly Promise<T>[]): Promise<T[]> {
+  await Promise.allSettled(work);
+  return Promise.all(work);
 }
 
 /** Sleeps, but wakes when the signal fires. */

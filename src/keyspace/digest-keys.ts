@@ -1,11 +1,12 @@
 import pMap from 'p-map';
 import type { NodeConnection } from '../connection/node-connection.js';
 import { ReplyError } from '../connection/node-errors.js';
-import { asBytes, asList, asNumber, asText } from '../connection/replies.js';
+import { serverTime } from '../connection/reads.js';
+import { asBytes, asText } from '../connection/replies.js';
 import { throwIfStopped } from '../connection/wait.js';
 import { keySlot } from '../topology/key-slot.js';
 import { SLOT_COUNT, type SlotSet } from '../topology/slots.js';
-import { Glancer } from './glance.js';
+import { glanceAt } from './glance.js';
 import { Hasher } from './hasher.js';
 import { KeyDigest, type Digested, type KeyIdentity } from './key-digest.js';
 import { hasFieldExpiry, isCoreType, readValue } from './read-value.js';
@@ -37,7 +38,7 @@ export async function digestKeys(job: DigestJob): Promise<void> {
   // Reading everything would otherwise make every key look recently used to eviction.
   await connection.pipeline([['CLIENT', 'NO-TOUCH', 'ON']]);
   const fieldExpiry = await hasFieldExpiry(connection);
-  const glancer = new Glancer(connection, fieldExpiry);
+
   const [hasher, repeats, owned] = [new Hasher(), new Repeats(), new Uint8Array(SLOT_COUNT)];
   for (const [first, last] of job.slots.ranges) owned.fill(1, first, last + 1);
   const emit = (digested: Digested): void => {
@@ -49,7 +50,10 @@ export async function digestKeys(job: DigestJob): Promise<void> {
     job.onStranded(page.length - keys.length);
     throwIfStopped(signal);
     while (keys.length > 0) {
-      const [now, glances] = await Promise.all([serverTime(connection), glancer.glance(keys)]);
+      const [now, glances] = await Promise.all([
+        serverTime(connection),
+        glanceAt(connection, keys, fieldExpiry),
+      ]);
       const large: KeyIdentity[] = [];
       for (const { key, type, ttlMs, whole } of glances) {
         if (ttlMs === -2 || type === 'none') continue;
@@ -64,12 +68,6 @@ export async function digestKeys(job: DigestJob): Promise<void> {
       keys = keys.slice(glances.length);
     }
   }
-}
-
-/** The clock by which a node's keys expire, in milliseconds since 1970. */
-export async function serverTime(connection: NodeConnection): Promise<number> {
-  const [seconds, microseconds] = asList(await connection.call('TIME'));
-  return asNumber(seconds) * 1000 + Math.floor(asNumber(microseconds) / 1000);
 }
 
 async function digestInPieces(

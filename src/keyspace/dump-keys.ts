@@ -1,8 +1,8 @@
 import { createHash } from 'node:crypto';
 import type { NodeConnection } from '../connection/node-connection.js';
-import { ReplyError } from '../connection/node-errors.js';
+import { tryScript } from '../connection/read-script.js';
+import { serverTime } from '../connection/reads.js';
 import { asBytes, asList, asNumber, type Reply } from '../connection/replies.js';
-import { serverTime } from './digest-keys.js';
 
 /** A key that takes more memory than this would hold up a server if it went in one command. */
 const LARGE_BYTES = 4 * 1024 * 1024;
@@ -102,13 +102,8 @@ for i = 1, #ARGV, 3 do
 end
 return gone`;
 
-/**
- * Reads many keys of one server. A command for each key costs rct far more than the server, so
- * scripts do the work where the user may run them.
- */
+/** Reads many keys of one server. */
 export class KeyDumper {
-  private readonly evaluators = ['EVAL_RO', 'EVAL'];
-
   constructor(readonly connection: NodeConnection) {}
 
   /** The memory that each key takes, and 0 for one that does not exist. */
@@ -149,13 +144,8 @@ export class KeyDumper {
     script: string,
     args: readonly (Buffer | number)[],
   ): Promise<Reply[] | undefined> {
-    for (let [name] = this.evaluators; name !== undefined; [name] = this.evaluators) {
-      const [reply] = await this.connection.pipeline([[name, script, 0, ...args]]);
-      if (!(reply instanceof ReplyError)) return asList(reply);
-      // If the cause is more than scripting, the plain commands meet it again and name it better.
-      if (this.evaluators[0] === name) this.evaluators.shift();
-    }
-    return undefined;
+    const reply = await tryScript(this.connection, script, args);
+    return reply ? asList(reply) : undefined;
   }
 
   private async dumpByCommands(keys: readonly Buffer[], largeBytes: number): Promise<DumpedKey[]> {

@@ -1,5 +1,5 @@
 import type { NodeConnection } from '../connection/node-connection.js';
-import { ReplyError } from '../connection/node-errors.js';
+import { tryScript } from '../connection/read-script.js';
 import { asBytes, asList, asNumber, asText, type Reply } from '../connection/replies.js';
 import { hashFields, scoredMembers, type Piece } from './read-value.js';
 
@@ -50,47 +50,33 @@ for i = 2, #ARGV do
 end
 return reply`;
 
-/**
- * Looks at many keys of one node. A command for each key costs rct far more than the server, so a
- * script that only reads does the work where the user may run one.
- */
-export class Glancer {
-  private readonly evaluators = ['EVAL_RO', 'EVAL'];
+/** Looks at the first of these keys, at least one, in order. */
+export async function glanceAt(
+  connection: NodeConnection,
+  keys: readonly Buffer[],
+  fieldExpiry: boolean,
+): Promise<Glance[]> {
+  const reply = await tryScript(connection, GLANCE_SCRIPT, [Number(fieldExpiry), ...keys]);
+  if (!reply) return glanceByCommands(connection, keys);
+  const flat = asList(reply);
+  return keys
+    .slice(0, flat.length / 2)
+    .map((key, index) => glanceOf(key, asNumber(flat[2 * index]), flat[2 * index + 1]));
+}
 
-  constructor(
-    private readonly connection: NodeConnection,
-    private readonly fieldExpiry: boolean,
-  ) {}
-
-  /** Covers the first of these keys, at least one, in order. */
-  async glance(keys: readonly Buffer[]): Promise<Glance[]> {
-    const [evaluate] = this.evaluators;
-    if (evaluate === undefined) return this.byCommands(keys);
-    const [reply] = await this.connection.pipeline([
-      [evaluate, GLANCE_SCRIPT, 0, Number(this.fieldExpiry), ...keys],
-    ]);
-    if (reply instanceof ReplyError) {
-      // If the cause is more than scripting, the plain commands meet it again and name it better.
-      if (this.evaluators[0] === evaluate) this.evaluators.shift();
-      return this.glance(keys);
-    }
-    const flat = asList(reply);
-    return keys
-      .slice(0, flat.length / 2)
-      .map((key, index) => glanceOf(key, asNumber(flat[2 * index]), flat[2 * index + 1]));
-  }
-
-  private async byCommands(keys: readonly Buffer[]): Promise<Glance[]> {
-    const [types, ttls] = await Promise.all([
-      this.connection.batch(keys.map((key) => ['TYPE', key])),
-      this.connection.batch(keys.map((key) => ['PTTL', key])),
-    ]);
-    return keys.map((key, index) => ({
-      key,
-      type: asText(types[index]),
-      ttlMs: asNumber(ttls[index]),
-    }));
-  }
+async function glanceByCommands(
+  connection: NodeConnection,
+  keys: readonly Buffer[],
+): Promise<Glance[]> {
+  const [types, ttls] = await Promise.all([
+    connection.batch(keys.map((key) => ['TYPE', key])),
+    connection.batch(keys.map((key) => ['PTTL', key])),
+  ]);
+  return keys.map((key, index) => ({
+    key,
+    type: asText(types[index]),
+    ttlMs: asNumber(ttls[index]),
+  }));
 }
 
 function glanceOf(key: Buffer, ttlMs: number, value: Reply | undefined): Glance {

@@ -1,3 +1,4 @@
+import { pairsOf } from '../collections/groups.js';
 import type { NodeConnection } from '../connection/node-connection.js';
 import { asBytes, asList, asNumber, asText, type Reply } from '../connection/replies.js';
 import { BYTES_A_PIECE, PieceSize } from './piece-size.js';
@@ -71,12 +72,12 @@ export async function hasFieldExpiry(connection: NodeConnection): Promise<boolea
 
 /** From members and scores in turn. */
 export function scoredMembers(flat: readonly Reply[]): [Buffer, number][] {
-  return pairsOf(flat).map(([member, score]) => [member, parseScore(asText(score))]);
+  return pairsOf(flat.map(asBytes)).map(([member, score]) => [member, parseScore(asText(score))]);
 }
 
 /** From names and values in turn. */
 export function hashFields(flat: readonly Reply[]): HashField[] {
-  return pairsOf(flat).map(([name, value]) => ({ name, value }));
+  return pairsOf(flat.map(asBytes)).map(([name, value]) => ({ name, value }));
 }
 
 /** Versions print one double differently, as `0.1` or `0.10000000000000001`. */
@@ -174,11 +175,4 @@ async function withExpiry(
     const expiresAt = times[index] ?? -2;
     return expiresAt === -2 ? [] : expiresAt === -1 ? field : { ...field, expiresAt };
   });
-}
-
-function pairsOf(flat: readonly Reply[]): [Buffer, Buffer][] {
-  return Array.from({ length: flat.length / 2 }, (_, index) => [
-    asBytes(flat[2 * index]),
-    asBytes(flat[2 * index + 1]),
-  ]);
 }

@@ -2,12 +2,10 @@ import { sum } from '../collections/totals.js';
 import type { Cluster } from '../connection/cluster.js';
 import { countKeysBySlot } from '../connection/key-counts.js';
 import { countKeysOutside } from '../connection/keys-outside.js';
-import { asText } from '../connection/replies.js';
+import { readClusterInfo, readView } from '../connection/reads.js';
 import { Pending, waitFor, type Patience } from '../connection/wait.js';
 import { count } from '../errors/wording.js';
-import { parseClusterNodes, type NodeLine } from '../topology/cluster-nodes.js';
 import { openSlotsOf } from '../topology/ownership.js';
-import { parseInfoFields } from '../topology/server-info.js';
 import { SlotSet } from '../topology/slots.js';
 import { nameOf, type ClusterNode, type ReachableNode } from '../topology/topology.js';
 
@@ -29,7 +27,7 @@ export async function findLeftovers(
   slots: SlotSet,
 ): Promise<Leftovers | undefined> {
   if (slots.isEmpty) return undefined;
-  const counts = await countKeysBySlot(cluster, node, slots);
+  const counts = await countKeysBySlot(cluster, node.id, node.report.info, slots);
   const keys = sum(counts.values());
   const describe = (amount: number, where: string): string =>
     `${nameOf(node)} holds ${count(amount, 'key')} in slots ${where} it does not own`;
@@ -39,9 +37,9 @@ export async function findLeftovers(
   }
   // Redis 8.4 and later count nothing in such slots. Only the total gives their keys away.
   const connection = cluster.connection(node.id);
-  const state = parseInfoFields(asText(await connection.call('CLUSTER', 'INFO')));
+  const state = await readClusterInfo(connection);
   if (!state.has('cluster_slot_migration_active_tasks')) return undefined;
-  const own = await ownLine(cluster, node.id);
+  const { myself: own } = await readView(connection);
   const hidden = await countKeysOutside(connection, own.slots.plus(openSlotsOf(own)));
   const busy = ['trim_running', 'tasks'].map((name) => `cluster_slot_migration_active_${name}`);
   const trimming = busy.some((name) => Number(state.get(name)) > 0);
@@ -66,9 +64,4 @@ export async function awaitNoLeftovers(
     const found = await findLeftovers(context.cluster, node, slots);
     return !found || new Pending(found.description, { progress: { gone: -found.keys } });
   });
-}
-
-/** What a node says of itself right now. */
-export async function ownLine(cluster: Cluster, id: string): Promise<NodeLine> {
-  return parseClusterNodes(asText(await cluster.connection(id).call('CLUSTER', 'NODES'))).myself;
 }

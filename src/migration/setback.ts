@@ -16,9 +16,3 @@ export function setbackIn(error: unknown): string | undefined {
     (error instanceof ConnectionError && (error.trouble === 'replaced' || isTransient(error)));
   return passes ? clauseOf(error) : undefined;
 }
-
-/** Like `Promise.all`, but nothing is still in flight when it rejects. */
-export async function allEnded<T>(work: readonly Promise<T>[]): Promise<T[]> {
-  await Promise.allSettled(work);
-  return Promise.all(work);
-}

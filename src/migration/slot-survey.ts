@@ -4,6 +4,7 @@ import type { Cluster } from '../connection/cluster.js';
 import { countInDatabase } from '../connection/key-counts.js';
 import type { NodeConnection } from '../connection/node-connection.js';
 import { ReplyError } from '../connection/node-errors.js';
+import { tryScript } from '../connection/read-script.js';
 import { asBytes, asList, asNumber, type Reply } from '../connection/replies.js';
 import { throwIfStopped } from '../connection/wait.js';
 import { SlotSet } from '../topology/slots.js';
@@ -55,8 +56,6 @@ return result`;
 export class SlotSurvey {
   private static readonly byCluster = new WeakMap<Cluster, SlotSurvey>();
   private readonly known = new Map<number, { size: SlotSize; depth: Depth; at: number }>();
-  /** Script commands to try, best first. Without any, keys are measured one command each. */
-  private evaluators = ['EVAL_RO', 'EVAL'];
 
   private constructor(private readonly cluster: Cluster) {}
 
@@ -142,11 +141,8 @@ export class SlotSurvey {
     slots: number[],
     limit: number,
   ): Promise<Reply[]> {
-    for (const evaluate of this.evaluators) {
-      const [reply] = await link.pipeline([[evaluate, MEASURE_SCRIPT, 0, limit, ...slots]]);
-      if (!(reply instanceof ReplyError)) return asList(reply);
-      if (reply.unavailable) this.evaluators = this.evaluators.filter((name) => name !== evaluate);
-    }
+    const rows = await tryScript(link, MEASURE_SCRIPT, [limit, ...slots]);
+    if (rows) return asList(rows);
     const lists = await link.batch(slots.map((slot) => ['CLUSTER', 'GETKEYSINSLOT', slot, limit]));
     return Promise.all(
       lists.map(async (list) => {

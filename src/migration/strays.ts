@@ -3,14 +3,13 @@ import { sum, sumOf } from '../collections/totals.js';
 import type { Cluster } from '../connection/cluster.js';
 import { countKeysBySlot } from '../connection/key-counts.js';
 import type { NodeConnection } from '../connection/node-connection.js';
-import { asBytes, asList, asNumber, asText, type Command } from '../connection/replies.js';
-import { Pending, throwIfStopped } from '../connection/wait.js';
-import { parseServerInfo } from '../topology/server-info.js';
+import { databasesInUse, readInfo } from '../connection/reads.js';
+import { asBytes, asList, asNumber, type Command } from '../connection/replies.js';
+import { allEnded, Pending, throwIfStopped } from '../connection/wait.js';
 import { replicatesMarks } from '../topology/server-traits.js';
 import { SlotSet } from '../topology/slots.js';
 import { topologyOf, type ReachableNode } from '../topology/topology.js';
 import type { Ends } from './ends.js';
-import { databasesInUse } from './key-by-key/handover-guard.js';
 import { requireMovableKeys } from './key-by-key/key-limit.js';
 import { SlotMarker } from './key-by-key/slot-marks.js';
 import { KeyCarrier } from './key-carrier.js';
@@ -19,7 +18,6 @@ import type { MoveOptions } from './options.js';
 import type { RateLimit } from './rate-limit.js';
 import type { RescueFile } from './rescue-file.js';
 import { requireRoom } from './room.js';
-import { allEnded } from './setback.js';
 
 const LISTED_KEYS = 100;
 const SLOTS_AT_ONCE = 16;
@@ -38,7 +36,7 @@ export async function findStrays(
   node: ReachableNode,
   slots: SlotSet,
 ): Promise<SlotSet | Pending> {
-  const counts = await countKeysBySlot(cluster, node, slots);
+  const counts = await countKeysBySlot(cluster, node.id, node.report.info, slots);
   if (counts.size > 0) return SlotSet.of(counts.keys());
   const hidden = await findLeftovers(cluster, node, slots);
   if (!hidden) return SlotSet.none;
@@ -81,7 +79,7 @@ export async function sendHome(
   let sent = 0;
   try {
     await marker.mark(slots, 'IMPORTING', replicatesMarks(source) ? target.id : source.id);
-    for (const database of await databasesInUse(cluster, source.id)) {
+    for (const database of await databasesInUse(cluster.connection(source.id))) {
       const connection = cluster.connection(source.id, database);
       for (const queue = [...slots]; queue.length > 0;) {
         throwIfStopped(options.signal);
@@ -134,7 +132,7 @@ async function listKeys(connection: NodeConnection, slot: number, most: number):
 /** An owner that evicts would drop keys to take these, and say OK. */
 async function requireRoomNow(cluster: Cluster, { target }: Ends, bytes: number): Promise<void> {
   if (bytes === 0) return;
-  const info = parseServerInfo(asText(await cluster.connection(target.id).call('INFO', 'memory')));
+  const info = await readInfo(cluster.connection(target.id), 'memory');
   const alone = topologyOf([{ ...target, report: { ...target.report, info } }], target.id);
   requireRoom(alone, new Map([[target.id, bytes]]));
 }

@@ -1,10 +1,10 @@
 import type { NodeConnection } from '../connection/node-connection.js';
-import { asText } from '../connection/replies.js';
+import { readInfo } from '../connection/reads.js';
 import { Pending, waitFor } from '../connection/wait.js';
 import { RctError } from '../errors/rct-error.js';
 import { formatBytes } from '../errors/wording.js';
 import { freeMemory, withMargin } from '../topology/memory.js';
-import { parseServerInfo, type ServerInfo } from '../topology/server-info.js';
+import type { ServerInfo } from '../topology/server-info.js';
 import { isInSync, nameOf, replicasOf, type ClusterNode } from '../topology/topology.js';
 import type { MoveContext } from './context.js';
 import type { Ends } from './ends.js';
@@ -32,7 +32,7 @@ export class TargetWatch {
   /** Reads the target's state, and throws if it has evicted a key or lacks room for `bytes` more. */
   async requireRoom(bytes: number): Promise<ServerInfo> {
     const { target } = this.ends;
-    this.info = await infoOf(this.context.cluster.connection(target.id), 'default');
+    this.info = await readInfo(this.context.cluster.connection(target.id), 'default');
     requireNoEvictions(target, this.info);
     const free = Math.max(0, freeMemory(this.info));
     if (withMargin(bytes) <= free) return this.info;
@@ -77,7 +77,7 @@ export class TargetWatch {
     const { cluster, onWaiting } = this.context;
     const patience = { timeoutMs: cluster.options.connectTimeoutMs, onWaiting };
     await waitFor('a replica', patience, async () => {
-      const { replicationOffset } = await infoOf(link, 'replication');
+      const { replicationOffset } = await readInfo(link, 'replication');
       if (replicationOffset >= offset) return true;
       const behind = formatBytes(offset - replicationOffset);
       return new Pending(`${nameOf(node)} is ${behind} behind`, {
@@ -85,8 +85,4 @@ export class TargetWatch {
       });
     });
   }
-}
-
-async function infoOf(connection: NodeConnection, section: string): Promise<ServerInfo> {
-  return parseServerInfo(asText(await connection.call('INFO', section)));
 }

@@ -1,4 +1,5 @@
-import { pause, throwIfStopped } from '../connection/wait.js';
+import { GOSSIP_GRACE_MS } from '../connection/gossip.js';
+import { lookUntil } from '../connection/wait.js';
 import { amended, kindOnceBegun, RctError, refusal, throwAsRefusal } from '../errors/rct-error.js';
 import type { MoveOptions } from '../migration/options.js';
 import type { Plan } from '../planning/plan.js';
@@ -48,8 +49,6 @@ export interface ChangeResult extends Readonly<Outcome> {
   /** Present if it was asked for and there was something to do. */
   readonly verification?: Verification;
 }
-
-const GOSSIP_GRACE_MS = 2000;
 const STALE_AFTER_MS = 1000;
 
 /** The road that every change takes: lock, observe, plan, preflight, gate, execute, settle. */
@@ -110,15 +109,10 @@ async function watchFor(
 }
 
 /** Another tool, or a killed run, may have left news in flight. A plan should not rest on that. */
-async function observeAtRest({ cluster, signal, timeoutMs }: Session): Promise<Topology> {
-  const deadline = performance.now() + Math.min(GOSSIP_GRACE_MS, timeoutMs);
-  for (;;) {
-    throwIfStopped(signal);
-    const topology = await cluster.observe();
-    const inFlight = disagreements(topology).some(({ about }) => about === 'slots');
-    if (!inFlight || performance.now() > deadline) return topology;
-    await pause(25, signal);
-  }
+function observeAtRest({ cluster, signal, timeoutMs }: Session): Promise<Topology> {
+  const isAtRest = (topology: Topology): boolean =>
+    !disagreements(topology).some(({ about }) => about === 'slots');
+  return lookUntil(() => cluster.observe(), isAtRest, Math.min(GOSSIP_GRACE_MS, timeoutMs), signal);
 }
 
 /** The lock keeps rct out while a person thinks, but not a failover or another tool. */

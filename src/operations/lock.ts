@@ -4,7 +4,7 @@ import type { Cluster } from '../connection/cluster.js';
 import type { NodeConnection } from '../connection/node-connection.js';
 import { ConnectionError, ReplyError } from '../connection/node-errors.js';
 import { asText } from '../connection/replies.js';
-import { pause } from '../connection/wait.js';
+import { pause, within } from '../connection/wait.js';
 import { failure, refusal } from '../errors/rct-error.js';
 import { formatDuration, printable } from '../errors/wording.js';
 import { reachableNodes, type Topology } from '../topology/topology.js';
@@ -85,9 +85,7 @@ export class ClusterLock {
   async release(): Promise<void> {
     clearInterval(this.heartbeat);
     const claims = [...this.claims.values()];
-    const done = new AbortController();
-    await Promise.race([this.withdraw(claims), pause(CONTEST_MS, done.signal)]);
-    done.abort();
+    await within(CONTEST_MS, this.withdraw(claims));
     for (const { connection } of claims) connection.close();
   }
 

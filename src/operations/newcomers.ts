@@ -1,8 +1,8 @@
 import type { Cluster } from '../connection/cluster.js';
 import { isReport, type Sighting } from '../connection/report.js';
-import { pause, throwIfStopped } from '../connection/wait.js';
+import { lookUntil } from '../connection/wait.js';
 import type { Address } from '../topology/address.js';
-import { reachableNodes } from '../topology/topology.js';
+import { reachableNodes, type Topology } from '../topology/topology.js';
 import type { Session } from './session.js';
 
 // A primary that has just found its peers can hold back for up to five seconds.
@@ -22,15 +22,14 @@ export async function includeIf(
 
 /** A run that was cut short after a join leaves primaries that do not serve yet, but soon will. */
 export async function letNewcomersSettle({ cluster, signal, timeoutMs }: Session): Promise<void> {
-  const deadline = performance.now() + Math.min(SETTLING_MS, timeoutMs);
-  while (performance.now() < deadline) {
-    throwIfStopped(signal);
-    const nodes = reachableNodes(await cluster.observe());
-    const isServing = nodes.some(({ report }) => report.clusterOk);
-    const isSettling = nodes.some(
-      ({ slots, report }) => slots.isEmpty && !report.clusterOk && report.view.lines.length > 1,
-    );
-    if (!isServing || !isSettling) return;
-    await pause(50, signal);
-  }
+  await lookUntil(() => cluster.observe(), haveSettled, Math.min(SETTLING_MS, timeoutMs), signal);
+}
+
+function haveSettled(topology: Topology): boolean {
+  const nodes = reachableNodes(topology);
+  const isServing = nodes.some(({ report }) => report.clusterOk);
+  const isSettling = nodes.some(
+    ({ slots, report }) => slots.isEmpty && !report.clusterOk && report.view.lines.length > 1,
+  );
+  return !isServing || !isSettling;
 }

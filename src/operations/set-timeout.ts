@@ -1,6 +1,7 @@
 import type { Cluster } from '../connection/cluster.js';
 import { ReplyError } from '../connection/node-errors.js';
-import { requirePermissions } from '../connection/permissions.js';
+import { requirePermissionsOn } from '../connection/permissions.js';
+import type { Command } from '../connection/replies.js';
 import { throwIfStopped } from '../connection/wait.js';
 import { LOWEST_SAFE_MS } from '../diagnosis/rules/low-node-timeout.js';
 import { RctError } from '../errors/rct-error.js';
@@ -58,13 +59,8 @@ export async function setNodeTimeout(
     const topology = await cluster.observe();
     if (gate.mayOpen) await lock.acquire(topology);
     const nodes = nodesToCall(topology);
-    await Promise.all(
-      nodes
-        .filter(isReachable)
-        .map(({ id }) =>
-          requirePermissions(cluster.connection(id), [['CONFIG', 'SET', SETTING, 'no-number']]),
-        ),
-    );
+    const probe: Command = ['CONFIG', 'SET', SETTING, 'no-number'];
+    await requirePermissionsOn(cluster, nodes.filter(isReachable), [probe]);
     const plan = planTimeout(nodes, milliseconds);
     if (!(await gate.pass(plan))) return { status: 'planned', ok: true, plan, results: [] };
     throwIfStopped(signal);

@@ -1,7 +1,7 @@
-import { commandName } from '../connection/command-text.js';
+import { commandName, wordOf } from '../connection/command-text.js';
 import type { Command } from '../connection/replies.js';
 import { usageError, type RctError } from '../errors/rct-error.js';
-import { wordOf, type CommandInfo } from './command-table.js';
+import type { CommandInfo } from './command-table.js';
 
 function eachOf<T>(names: string, value: T): [string, T][] {
   return names.split(', ').map((name) => [name, value]);

@@ -1,5 +1,12 @@
-import { asList, asMap, asNumber, asText } from '../connection/replies.js';
-import type { Argument, Command, Reply } from '../connection/replies.js';
+import { wordOf } from '../connection/command-text.js';
+import {
+  asList,
+  asMap,
+  asNumber,
+  asText,
+  type Command,
+  type Reply,
+} from '../connection/replies.js';
 
 /** The places of some keys in a command. */
 type KeyFinder = (command: Command) => number[];
@@ -43,12 +50,6 @@ export class CommandTable {
     this.byName.set(name, { name, flags, findKeys });
     return name;
   }
-}
-
-/** An argument as a keyword. Values may be huge, and no keyword is. */
-export function wordOf(argument: Argument | undefined = ''): string {
-  const text = Buffer.isBuffer(argument) ? argument.toString('latin1', 0, 64) : `${argument}`;
-  return text.slice(0, 64).toUpperCase();
 }
 
 function finderOfRange(first: number, last: number, step: number): KeyFinder {

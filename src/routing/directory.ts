@@ -2,6 +2,7 @@ import { noSeedAnswered } from '../connection/node-errors.js';
 import type { ConnectionOptions } from '../connection/options.js';
 import type { Command } from '../connection/replies.js';
 import { routeFor } from '../connection/route-for.js';
+import { within } from '../connection/wait.js';
 import { RctError, required } from '../errors/rct-error.js';
 import type { Address } from '../topology/address.js';
 import type { NodeLine, View } from '../topology/cluster-nodes.js';
@@ -173,12 +174,6 @@ export class Directory {
       if (isGivenUp(line) && line.slots.isEmpty) member.interrupt('was declared failed');
     }
   }
-}
-
-async function within(milliseconds: number, work: Promise<unknown>): Promise<void> {
-  let timer: NodeJS.Timeout | undefined;
-  const timeUp = new Promise((resolve) => (timer = setTimeout(resolve, milliseconds)));
-  await Promise.race([work, timeUp]).finally(() => clearTimeout(timer));
 }
 
 function clusterLost([cause]: readonly RctError[]): RctError {

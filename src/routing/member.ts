@@ -1,12 +1,13 @@
 import { authenticationError, NodeConnection } from '../connection/node-connection.js';
 import { ConnectionError, ReplyError } from '../connection/node-errors.js';
 import type { ConnectionOptions } from '../connection/options.js';
-import { asText, type Command, type Reply } from '../connection/replies.js';
-import { absenceError } from '../connection/report.js';
+import { readView } from '../connection/reads.js';
+import type { Command, Reply } from '../connection/replies.js';
+import { absenceError, STANDALONE } from '../connection/report.js';
 import type { Route } from '../connection/socket-options.js';
 import { RctError } from '../errors/rct-error.js';
 import { formatAddress } from '../topology/address.js';
-import { parseClusterNodes, type View } from '../topology/cluster-nodes.js';
+import type { View } from '../topology/cluster-nodes.js';
 
 const LONGEST_TIMER_MS = 2 ** 31 - 1;
 
@@ -165,13 +166,13 @@ export class Member {
 
   private async readView(connection: NodeConnection): Promise<View> {
     try {
-      return parseClusterNodes(asText(await connection.call('CLUSTER', 'NODES')));
+      return await readView(connection);
     } catch (error) {
       if (!(error instanceof ReplyError)) throw error;
       if (!error.reply.includes('cluster support disabled')) {
         throw authenticationError(error) ?? error;
       }
-      throw this.absent('not-cluster', 'is a standalone server, not a cluster node');
+      throw this.absent('not-cluster', STANDALONE);
     }
   }
 

@@ -1,11 +1,11 @@
-import { commandName } from '../connection/command-text.js';
+import { commandName, wordOf } from '../connection/command-text.js';
 import { ReplyError } from '../connection/node-errors.js';
 import { asBytes, asList, type Argument, type Command } from '../connection/replies.js';
 import { usageError } from '../errors/rct-error.js';
 import { spansShards, toEveryShard } from './across-shards.js';
 import { crossSlotError, slotOf, splitBySlot } from './across-slots.js';
 import { blockingTime, isRepeatable, refuseUnroutable, unsupported } from './command-rules.js';
-import { wordOf, type CommandInfo, type CommandTable } from './command-table.js';
+import type { CommandInfo, CommandTable } from './command-table.js';
 import type { Directory } from './directory.js';
 import type { Dispatcher } from './dispatcher.js';
 import type { Routing } from './request.js';

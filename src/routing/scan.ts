@@ -1,8 +1,8 @@
 import { createHash } from 'node:crypto';
+import { wordOf } from '../connection/command-text.js';
 import { asList, asText, type Command, type Reply } from '../connection/replies.js';
 import { usageError } from '../errors/rct-error.js';
 import { quoteInput } from '../errors/wording.js';
-import { wordOf } from './command-table.js';
 import type { Directory } from './directory.js';
 import type { Dispatcher } from './dispatcher.js';
 import type { SlotMap } from './slot-map.js';

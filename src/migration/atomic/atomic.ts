@@ -1,5 +1,6 @@
-import { cancellation, readJobs } from '../../connection/migration-jobs.js';
+import { cancellation, readJobs, tryCancel } from '../../connection/migration-jobs.js';
 import { isTransient, ReplyError } from '../../connection/node-errors.js';
+import { readView } from '../../connection/reads.js';
 import { Pending, throwIfStopped, waitFor } from '../../connection/wait.js';
 import { RctError } from '../../errors/rct-error.js';
 import { activeJobs, isActive, type MigrationJob } from '../../topology/migration-job.js';
@@ -7,7 +8,7 @@ import type { SlotSet } from '../../topology/slots.js';
 import type { ReachableNode } from '../../topology/topology.js';
 import type { MoveContext } from '../context.js';
 import type { Ends } from '../ends.js';
-import { awaitNoLeftovers, ownLine } from '../leftovers.js';
+import { awaitNoLeftovers } from '../leftovers.js';
 import { SlotSurvey } from '../slot-survey.js';
 import { TargetWatch } from '../target-watch.js';
 import { dialectOf } from './dialects.js';
@@ -52,7 +53,8 @@ export async function moveAtomically(
     const id = running?.id ?? (await start(ends, slots, context));
     const trouble = await follow(id, { ...size, slots: slots.size }, ends, context, watch);
     // Valkey can call a job failed after the slots have moved, so ownership decides.
-    if (!slots.minus((await ownLine(cluster, target.id)).slots).isEmpty) {
+    const { myself } = await readView(cluster.connection(target.id));
+    if (!slots.minus(myself.slots).isEmpty) {
       throw trouble ?? new AtomicFailure('the slots did not change hands');
     }
     tally.add({ slots: slots.size, keys: size.keys });
@@ -134,9 +136,7 @@ async function cancel(id: string, ends: Ends, context: MoveContext): Promise<voi
       { ...job, from: ends.source.id, to: ends.target.id },
       ends.source.report.info.flavor,
     );
-    // It is an error to cancel a job that has just ended, or that is handing over.
-    const [reply] = await cluster.connection(at).pipeline([command]);
-    if (reply instanceof ReplyError && reply.unavailable) throw reply;
+    await tryCancel(cluster.connection(at), command);
     return new Pending(`the servers' job is at the stage ${job.state}`);
   });
 }

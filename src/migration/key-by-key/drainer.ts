@@ -1,15 +1,14 @@
 import { sum, sumOf } from '../../collections/totals.js';
 import type { NodeConnection } from '../../connection/node-connection.js';
+import { databasesInUse } from '../../connection/reads.js';
 import { asBytes, asList } from '../../connection/replies.js';
-import { pause } from '../../connection/wait.js';
+import { allEnded, pause } from '../../connection/wait.js';
 import { SlotSet } from '../../topology/slots.js';
 import type { MoveContext } from '../context.js';
 import type { Ends } from '../ends.js';
 import type { KeyCarrier } from '../key-carrier.js';
-import { allEnded } from '../setback.js';
 import { measureKeys, SlotSurvey } from '../slot-survey.js';
 import type { TargetWatch } from '../target-watch.js';
-import { databasesInUse } from './handover-guard.js';
 import { requireMovableKeys } from './key-limit.js';
 import { costOf, Pacer } from './pacer.js';
 
@@ -47,7 +46,7 @@ export class Drainer {
     const { cluster, options } = this.context;
     const listed = Math.max(LISTED_KEYS, options.batch);
     let sent = 0;
-    for (const database of await databasesInUse(cluster, this.ends.source.id)) {
+    for (const database of await databasesInUse(cluster.connection(this.ends.source.id))) {
       const source = cluster.connection(this.ends.source.id, database);
       for (let rest = slots; !rest.isEmpty;) {
         const group = [...this.survey.lowestWithin(rest, { keys: listed, bytes: Infinity })];

@@ -1,8 +1,9 @@
 import type { Cluster } from '../../connection/cluster.js';
+import { databasesInUse } from '../../connection/reads.js';
 import { asNumber, asText, type Command } from '../../connection/replies.js';
 import { Pending } from '../../connection/wait.js';
 import { isSuspected, parseClusterNodes } from '../../topology/cluster-nodes.js';
-import { parseInfoFields, parseServerInfo } from '../../topology/server-info.js';
+import { parseInfoFields } from '../../topology/server-info.js';
 import { nodeTimeoutOf } from '../../topology/server-traits.js';
 import { SlotSet } from '../../topology/slots.js';
 import { nameOf } from '../../topology/topology.js';
@@ -60,17 +61,11 @@ function isStillOpen({ source, target }: Views, slots: SlotSet): boolean {
   );
 }
 
-/** The databases in which a node holds keys right now. */
-export async function databasesInUse(cluster: Cluster, id: string): Promise<number[]> {
-  const info = parseServerInfo(asText(await cluster.connection(id).call('INFO', 'keyspace')));
-  return [...info.keysByDatabase.keys()];
-}
-
 async function slotsWithKeys(cluster: Cluster, id: string, slots: SlotSet): Promise<SlotSet> {
   const list = [...slots];
   const commands = list.map((slot): Command => ['CLUSTER', 'COUNTKEYSINSLOT', slot]);
   const found: number[] = [];
-  for (const database of await databasesInUse(cluster, id)) {
+  for (const database of await databasesInUse(cluster.connection(id))) {
     const counts = await cluster.connection(id, database).batch(commands);
     found.push(...list.filter((_, index) => asNumber(counts[index]) > 0));
   }

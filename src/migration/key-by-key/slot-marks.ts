@@ -2,6 +2,7 @@ import type { Cluster } from '../../connection/cluster.js';
 import type { NodeConnection } from '../../connection/node-connection.js';
 import { ReplyError } from '../../connection/node-errors.js';
 import type { Command, Reply } from '../../connection/replies.js';
+import { allEnded } from '../../connection/wait.js';
 import { printable } from '../../errors/wording.js';
 import { staleImports } from '../../topology/agreement.js';
 import { openSlotsOf } from '../../topology/ownership.js';
@@ -15,10 +16,12 @@ import {
   type Topology,
 } from '../../topology/topology.js';
 import type { Ends } from '../ends.js';
-import { allEnded, Setback } from '../setback.js';
+import { Setback } from '../setback.js';
 
 // Where each SETSLOT holds its connection until the replicas answer, only more connections help.
 const LANES = 32;
+
+type Mark = ['STABLE'] | ['IMPORTING' | 'MIGRATING' | 'NODE', peerId: string];
 
 /** Sends SETSLOT for many slots to one primary, in the quickest way that its server allows. */
 export class SlotMarker {
@@ -36,10 +39,7 @@ export class SlotMarker {
     }
   }
 
-  async mark(
-    slots: SlotSet,
-    ...mark: ['STABLE'] | ['IMPORTING' | 'MIGRATING' | 'NODE', peerId: string]
-  ): Promise<void> {
+  async mark(slots: SlotSet, ...mark: Mark): Promise<void> {
     await allEnded(
       [...slots].map((slot, index) =>
         (this.lanes[index % LANES] ?? this.main).send(setSlot(slot, ...mark)),
@@ -85,6 +85,18 @@ export class SlotMarker {
   }
 }
 
+/** For a caller that marks only once. */
+export function markSlots(
+  cluster: Cluster,
+  topology: Topology,
+  node: ReachableNode,
+  slots: SlotSet,
+  ...mark: Mark
+): Promise<void> {
+  const marker = new SlotMarker(cluster, topology, node);
+  return marker.mark(slots, ...mark).finally(() => marker.close());
+}
+
 /**
  * Clears the marks that these primaries, or their replicas, still have on slots that have changed
  * hands. Gives whether there were any.
@@ -103,8 +115,7 @@ export async function closeLeftoverMarks(
     const marked = SlotSet.union([primary, ...followers].map(openSlotsOf)).intersect(moved);
     if (marked.isEmpty) continue;
     found = true;
-    const marker = new SlotMarker(cluster, topology, primary);
-    await marker.mark(marked, 'STABLE').finally(() => marker.close());
+    await markSlots(cluster, topology, primary, marked, 'STABLE');
   }
   return found;
 }
@@ -113,8 +124,7 @@ export async function closeLeftoverMarks(
 export async function correctStaleImports(cluster: Cluster, ends: Ends): Promise<boolean> {
   const stale = staleImports(ends.target, ends.source);
   if (stale.isEmpty) return false;
-  const marker = new SlotMarker(cluster, ends.topology, ends.target);
-  await marker.mark(stale, 'NODE', ends.source.id).finally(() => marker.close());
+  await markSlots(cluster, ends.topology, ends.target, stale, 'NODE', ends.source.id);
   return true;
 }
 

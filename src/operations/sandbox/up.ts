@@ -2,7 +2,7 @@ import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { Cluster } from '../../connection/cluster.js';
 import { connectionOptions } from '../../connection/options.js';
-import { throwIfStopped } from '../../connection/wait.js';
+import { allEnded, throwIfStopped } from '../../connection/wait.js';
 import { amended, RctError, refusal, usageError } from '../../errors/rct-error.js';
 import { count, listOf, shellWord } from '../../errors/wording.js';
 import {
@@ -142,8 +142,7 @@ async function startNodes(
     return (await (port === undefined ? startServer(spec) : startServerAt(spec, port))).address;
   });
   // None may still be about to start when the clean-up runs.
-  await Promise.allSettled(starting);
-  return Promise.all(starting);
+  return allEnded(starting);
 }
 
 async function joinNodes(

@@ -1,16 +1,11 @@
-import { PROBES, requirePermissions } from '../../connection/permissions.js';
+import { PROBES, requirePermissionsOn } from '../../connection/permissions.js';
 import type { AssignSlotsStep } from '../../planning/plan.js';
 import { reachableNow, requireReachable, type StepRunner } from './step.js';
 
 export const assignSlots: StepRunner<AssignSlotsStep> = {
   async preflight(step, { cluster, observed }) {
-    await Promise.all(
-      step.assignments.map(({ node }) =>
-        requirePermissions(cluster.connection(requireReachable(observed, node).id), [
-          PROBES.addSlots,
-        ]),
-      ),
-    );
+    const nodes = step.assignments.map(({ node }) => requireReachable(observed, node));
+    await requirePermissionsOn(cluster, nodes, [PROBES.addSlots]);
     return step;
   },
 

@@ -3,7 +3,7 @@ import {
   loadMissingLibraries,
   readLibraries,
 } from '../../connection/functions.js';
-import { requirePermissions } from '../../connection/permissions.js';
+import { PROBES, requirePermissions } from '../../connection/permissions.js';
 import { refusal } from '../../errors/rct-error.js';
 import { listOf, quoteInput } from '../../errors/wording.js';
 import type { CopyFunctionsStep } from '../../planning/plan.js';
@@ -18,7 +18,7 @@ export const copyFunctions: StepRunner<CopyFunctionsStep> = {
     if (wanted.size === 0) return step;
     for (const id of step.nodes) {
       const node = requireReachable(observed, id);
-      await requirePermissions(cluster.connection(id), [['FUNCTION', 'LOAD', 'no code']]);
+      await requirePermissions(cluster.connection(id), [PROBES.loadFunction]);
       const { differing } = compareLibraries(wanted, await readLibraries(cluster.connection(id)));
       if (differing.length === 0) continue;
       throw refusal(

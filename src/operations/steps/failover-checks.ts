@@ -1,4 +1,4 @@
-import { pause, throwIfStopped } from '../../connection/wait.js';
+import { lookUntil } from '../../connection/wait.js';
 import { refusal } from '../../errors/rct-error.js';
 import { formatBytes, formatDuration } from '../../errors/wording.js';
 import { promoteCommand } from '../../planning/election.js';
@@ -38,27 +38,24 @@ export function checkOpenSlots(
 
 /** A sync that is under way is waited for. A link that stays down is refused. */
 export async function checkLink({ id }: ClusterNode, context: PreflightContext): Promise<void> {
-  const deadline = performance.now() + RECONNECT_MS;
-  for (let topology = context.observed; ; topology = await context.cluster.observe()) {
-    const node = nodeById(topology, id);
-    const lag = replicationLag(topology, node) ?? 0;
-    if (lag > NEGLIGIBLE_LAG_BYTES) {
-      context.note(`${nameOf(node)} is ${formatBytes(lag)} behind, and must catch up first.`);
-    }
-    if (isInSync(node)) return;
-    if (isSyncing(node, topology)) {
-      context.note(`${nameOf(node)} is still syncing, and must finish first.`);
-      return;
-    }
-    if (performance.now() > deadline) {
-      throw refusal(
-        'replication-broken',
-        `${nameOf(node)} has no link to its primary, ${nameOfId(topology, node.primaryId ?? '')}, so it cannot catch up.`,
-        `Its log says why; check masterauth. To promote it with only the data that it has: ${promoteCommand(node, 'force')}`,
-      );
-    }
-    await pause(100, context.signal);
-    throwIfStopped(context.signal);
+  const { cluster, observed, signal, note } = context;
+  const isLinked = (seen: Topology): boolean =>
+    isInSync(nodeById(seen, id)) || isSyncing(nodeById(seen, id), seen);
+  const topology = isLinked(observed)
+    ? observed
+    : await lookUntil(() => cluster.observe(), isLinked, RECONNECT_MS, signal);
+  const node = nodeById(topology, id);
+  if (!isLinked(topology)) {
+    throw refusal(
+      'replication-broken',
+      `${nameOf(node)} has no link to its primary, ${nameOfId(topology, node.primaryId ?? '')}, so it cannot catch up.`,
+      `Its log says why; check masterauth. To promote it with only the data that it has: ${promoteCommand(node, 'force')}`,
+    );
+  }
+  const lag = replicationLag(topology, node) ?? 0;
+  if (!isInSync(node)) note(`${nameOf(node)} is still syncing, and must finish first.`);
+  else if (lag > NEGLIGIBLE_LAG_BYTES) {
+    note(`${nameOf(node)} is ${formatBytes(lag)} behind, and must catch up first.`);
   }
 }
 

@@ -1,3 +1,4 @@
+import { notInSync } from '../../connection/catch-up.js';
 import { GossipNudger } from '../../connection/gossip.js';
 import { isTransient, ReplyError } from '../../connection/node-errors.js';
 import { PROBES, requirePermissions } from '../../connection/permissions.js';
@@ -17,7 +18,6 @@ import {
   type ReachableNode,
   type Topology,
 } from '../../topology/topology.js';
-import { syncProgress } from '../../topology/sync-progress.js';
 import { electionCooldown, type Cooldown } from './election-cooldown.js';
 import { checkLink, checkOpenSlots, noteCooldown } from './failover-checks.js';
 import { reachableNow, requireReachable, type StepContext, type StepRunner } from './step.js';
@@ -181,10 +181,4 @@ class Attempts {
     const progress = { agreed: -behind.length };
     return behind[0] && new Pending(describeDisagreement(behind[0]), { progress });
   }
-}
-
-function notInSync(node: ClusterNode, topology: Topology): Pending {
-  return new Pending(`${nameOf(node)} has not finished syncing from its primary`, {
-    progress: syncProgress([node], topology),
-  });
 }

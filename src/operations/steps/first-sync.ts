@@ -1,6 +1,6 @@
-import { Pending, waitFor } from '../../connection/wait.js';
-import { syncProgress } from '../../topology/sync-progress.js';
-import { isInSync, nameOf, nameOfId } from '../../topology/topology.js';
+import { notInSync } from '../../connection/catch-up.js';
+import { waitFor } from '../../connection/wait.js';
+import { isInSync, nameOfId } from '../../topology/topology.js';
 import type { StepContext } from './step.js';
 
 const SETTING = 'cluster-replica-validity-factor';
@@ -35,9 +35,7 @@ export async function guardFirstSync(
     const node = now.byId.get(id);
     // Once it has the data, it may rightly take over from a primary that is flagged as failed.
     if (!node || isInSync(node) || (node.report && node.role === 'primary')) return true;
-    return new Pending(`${nameOf(node)} has not finished syncing from its primary`, {
-      progress: syncProgress([node], now),
-    });
+    return notInSync(node, now);
   });
   await set('0');
 }

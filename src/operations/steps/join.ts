@@ -1,7 +1,7 @@
 import { groupBy } from '../../collections/groups.js';
 import { meetCommand } from '../../connection/gossip.js';
 import { keepReplyError } from '../../connection/node-connection.js';
-import { PROBES, requirePermissions } from '../../connection/permissions.js';
+import { PROBES, requirePermissionsOn } from '../../connection/permissions.js';
 import { Pending, waitFor } from '../../connection/wait.js';
 import type { JoinStep } from '../../planning/plan.js';
 import { formatAddress, sameAddress } from '../../topology/address.js';
@@ -22,11 +22,7 @@ type Pair = readonly [viewer: ReachableNode, subject: ReachableNode];
 export const join: StepRunner<JoinStep> = {
   async preflight(step, { cluster, observed }) {
     for (const id of step.nodes) requireReachable(observed, id);
-    await Promise.all(
-      reachableNodes(observed).map(({ id }) =>
-        requirePermissions(cluster.connection(id), [PROBES.meet]),
-      ),
-    );
+    await requirePermissionsOn(cluster, reachableNodes(observed), [PROBES.meet]);
     return step;
   },
 

@@ -1,4 +1,5 @@
 import { addTo } from '../../collections/totals.js';
+import { allEnded } from '../../connection/wait.js';
 import { refusal } from '../../errors/rct-error.js';
 import { count } from '../../errors/wording.js';
 import { chooseEngine } from '../../migration/choose-engine.js';
@@ -7,7 +8,6 @@ import { requireDelivery, requireKeyByKey } from '../../migration/key-by-key/che
 import { requireMovableKeys } from '../../migration/key-by-key/key-limit.js';
 import { findLeftovers, slotsAtRisk } from '../../migration/leftovers.js';
 import { requireRoom } from '../../migration/room.js';
-import { allEnded } from '../../migration/setback.js';
 import { SlotSurvey, type Depth, type SizedKey } from '../../migration/slot-survey.js';
 import { keyMemory, tightestMember, withMargin } from '../../topology/memory.js';
 import { activeJobs } from '../../topology/migration-job.js';

@@ -1,9 +1,8 @@
 import type { Cluster } from '../../connection/cluster.js';
 import { GossipNudger } from '../../connection/gossip.js';
-import { Pending } from '../../connection/wait.js';
+import { allEnded, Pending } from '../../connection/wait.js';
 import { failure, type RctError } from '../../errors/rct-error.js';
-import { SlotMarker } from '../../migration/key-by-key/slot-marks.js';
-import { allEnded } from '../../migration/setback.js';
+import { markSlots } from '../../migration/key-by-key/slot-marks.js';
 import type { OwnSlots, ReleaseSlots } from '../../planning/repair/repair.js';
 import { describeDisagreement, disagreements } from '../../topology/agreement.js';
 import { SlotSet } from '../../topology/slots.js';
@@ -71,8 +70,7 @@ async function correctView(
   if (viewer.role === 'replica' || line?.role !== 'primary') {
     return unassign(cluster, viewer, wrong.intersect(creditedToOthers(viewer, owner.id)));
   }
-  const marker = new SlotMarker(cluster, topology, viewer);
-  await marker.mark(wrong, 'NODE', owner.id).finally(() => marker.close());
+  await markSlots(cluster, topology, viewer, wrong, 'NODE', owner.id);
 }
 
 function creditedToOthers({ report }: ReachableNode, ownerId: string): SlotSet {

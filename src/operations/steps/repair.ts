@@ -1,7 +1,6 @@
-import { cancellation } from '../../connection/migration-jobs.js';
 import { meetCommand } from '../../connection/gossip.js';
-import { ReplyError } from '../../connection/node-errors.js';
-import { PROBES, requirePermissions } from '../../connection/permissions.js';
+import { cancellation, tryCancel } from '../../connection/migration-jobs.js';
+import { PROBES, requirePermissionsOn } from '../../connection/permissions.js';
 import type { Command } from '../../connection/replies.js';
 import { Pending } from '../../connection/wait.js';
 import { listOf } from '../../errors/wording.js';
@@ -22,25 +21,18 @@ import { preflightReturn, returnKeys } from './return-keys.js';
 import { reachableNow, requireReachable, type StepContext, type StepRunner } from './step.js';
 
 const MEET_AGAIN_MS = 1000;
-const OWNERSHIP_PROBES: Command[] = [
-  PROBES.setSlot,
-  PROBES.addSlots,
-  PROBES.meet,
-  ['CLUSTER', 'DELSLOTS', -1],
-];
+const OWNERSHIP_PROBES: Command[] = [PROBES.setSlot, PROBES.addSlots, PROBES.meet, PROBES.delSlots];
 
 export const repair: StepRunner<RepairStep> = {
   async preflight(step, context) {
     const { cluster, observed } = context;
-    const ids = nodesOfRepair(step.repair).map((id) => requireReachable(observed, id).id);
-    const everyone = reachableNodes(observed).map(({ id }) => id);
-    const require = (on: string[], probes: Command[]): Promise<unknown> =>
-      Promise.all(on.map((id) => requirePermissions(cluster.connection(id), probes)));
+    const named = nodesOfRepair(step.repair).map((id) => requireReachable(observed, id));
+    const everyone = reachableNodes(observed);
     const { kind } = step.repair;
-    if (kind === 'close-slots') await require(ids, [PROBES.setSlot]);
-    if (kind === 'release-slots') await require(ids, OWNERSHIP_PROBES);
-    if (kind === 'own-slots') await require(everyone, OWNERSHIP_PROBES);
-    if (kind === 'meet') await require(everyone, [PROBES.meet]);
+    if (kind === 'close-slots') await requirePermissionsOn(cluster, named, [PROBES.setSlot]);
+    if (kind === 'release-slots') await requirePermissionsOn(cluster, named, OWNERSHIP_PROBES);
+    if (kind === 'own-slots') await requirePermissionsOn(cluster, everyone, OWNERSHIP_PROBES);
+    if (kind === 'meet') await requirePermissionsOn(cluster, everyone, [PROBES.meet]);
     if (kind === 'return-keys') await preflightReturn(step.repair, context);
     // BUMPEPOCH, and cancelling a job on Valkey, have no harmless form to try.
     return step;
@@ -109,8 +101,7 @@ function cancelJobs({ node: id, slots }: CancelJobs, context: StepContext): Prom
     // The end that cancels may be the one that is away. The other then gives up by itself.
     const { at, command } = cancellation(job, node.report.info.flavor);
     const canceller = topology.byId.get(at)?.report ? at : id;
-    const [reply] = await context.cluster.connection(canceller).pipeline([command]);
-    if (reply instanceof ReplyError && reply.unavailable) throw reply;
+    await tryCancel(context.cluster.connection(canceller), command);
     return new Pending(`the job on ${nameOf(node)} is at the stage ${job.state}`);
   });
 }

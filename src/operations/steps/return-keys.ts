@@ -29,7 +29,7 @@ export async function preflightReturn(
 ): Promise<void> {
   const source = requireReachable(topology, id);
   await requirePermissions(cluster.connection(id), [PROBES.setSlot]);
-  const counts = await countKeysBySlot(cluster, source, slots);
+  const counts = await countKeysBySlot(cluster, source.id, source.report.info, slots);
   const keyBytes = keyMemory(source.report.info) / Math.max(1, source.report.info.keys);
   for (const target of rightfulOwners(topology, source, slots)) {
     await requireKeyByKey(cluster, { topology, source, target });

@@ -1,7 +1,7 @@
 import type { Cluster } from '../../connection/cluster.js';
 import { isTransient } from '../../connection/node-errors.js';
 import type { Command } from '../../connection/replies.js';
-import { pause } from '../../connection/wait.js';
+import { within } from '../../connection/wait.js';
 
 /**
  * Sends commands whose effect the next look at the cluster will check. So a member that has frozen
@@ -20,9 +20,5 @@ export async function tellMembers(
         if (!isTransient(error) && !isHarmless(error)) throw error;
       }),
   );
-  const done = new AbortController();
-  await Promise.race([
-    Promise.all(replies),
-    pause(cluster.options.connectTimeoutMs, done.signal),
-  ]).finally(() => done.abort());
+  await within(cluster.options.connectTimeoutMs, Promise.all(replies));
 }

@@ -1,8 +1,9 @@
 import { setMaxListeners } from 'node:events';
 import { resolve } from 'node:path';
 import { sumOf } from '../../collections/totals.js';
-import { awaitCatchUp, readInfo } from '../../connection/catch-up.js';
+import { awaitCatchUp } from '../../connection/catch-up.js';
 import { streamRdb } from '../../connection/rdb-stream.js';
+import { readInfo } from '../../connection/reads.js';
 import { throwIfStopped } from '../../connection/wait.js';
 import { amended, kindOnceBegun, RctError, refusal, usageError } from '../../errors/rct-error.js';
 import { count, formatBytes, listOf } from '../../errors/wording.js';

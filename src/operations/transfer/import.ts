@@ -1,11 +1,11 @@
 import { randomUUID } from 'node:crypto';
 import { sumOf } from '../../collections/totals.js';
-import { readInfo } from '../../connection/catch-up.js';
 import { Cluster } from '../../connection/cluster.js';
 import { authenticationError, NodeConnection } from '../../connection/node-connection.js';
 import { ReplyError } from '../../connection/node-errors.js';
 import type { ConnectionOptions } from '../../connection/options.js';
 import { requirePermissions } from '../../connection/permissions.js';
+import { readInfo } from '../../connection/reads.js';
 import type { Command } from '../../connection/replies.js';
 import { amended, RctError, refusal, required } from '../../errors/rct-error.js';
 import { formatAddress, type Address } from '../../topology/address.js';

@@ -5,7 +5,7 @@ import {
   type Libraries,
 } from '../../connection/functions.js';
 import { ReplyError } from '../../connection/node-errors.js';
-import { requirePermissions } from '../../connection/permissions.js';
+import { PROBES, requirePermissions } from '../../connection/permissions.js';
 import { RctError, refusal } from '../../errors/rct-error.js';
 import { listOf, quoteInput } from '../../errors/wording.js';
 import { isReachable, primariesOf, type Topology } from '../../topology/topology.js';
@@ -32,7 +32,7 @@ export async function planLibraries(
     const found = compareLibraries(wanted, await readLibraries(cluster.connection(id)));
     for (const name of found.missing) missing.add(name);
     for (const name of found.differing) differing.add(name);
-    await requirePermissions(cluster.connection(id), [['FUNCTION', 'LOAD', 'no code']]).catch(
+    await requirePermissions(cluster.connection(id), [PROBES.loadFunction]).catch(
       (error: unknown) => {
         // A server with no functions at all still takes the keys, and the libraries are named.
         if (!(error instanceof RctError && error.code === 'command-unavailable')) throw error;

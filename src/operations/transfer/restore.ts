@@ -1,7 +1,7 @@
 import { resolve } from 'node:path';
 import { sum, sumOf } from '../../collections/totals.js';
-import { readInfo } from '../../connection/catch-up.js';
 import { NodeConnection } from '../../connection/node-connection.js';
+import { readInfo } from '../../connection/reads.js';
 import { throwIfStopped } from '../../connection/wait.js';
 import { count, formatBytes } from '../../errors/wording.js';
 import {

@@ -1,8 +1,8 @@
 import { addTo } from '../../collections/totals.js';
-import { readInfo } from '../../connection/catch-up.js';
 import { readLibraries } from '../../connection/functions.js';
 import type { NodeConnection } from '../../connection/node-connection.js';
 import { ReplyError } from '../../connection/node-errors.js';
+import { readInfo } from '../../connection/reads.js';
 import { throwIfStopped } from '../../connection/wait.js';
 import { refusal } from '../../errors/rct-error.js';
 import { formatDuration, quoteInput } from '../../errors/wording.js';

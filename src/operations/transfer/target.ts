@@ -1,6 +1,7 @@
 import { groupBy } from '../../collections/groups.js';
-import { awaitCatchUp, readInfo } from '../../connection/catch-up.js';
+import { awaitCatchUp } from '../../connection/catch-up.js';
 import { requirePermissions } from '../../connection/permissions.js';
+import { readInfo } from '../../connection/reads.js';
 import { failure, refusal, required } from '../../errors/rct-error.js';
 import { count } from '../../errors/wording.js';
 import { KeyDumper } from '../../keyspace/dump-keys.js';

@@ -1,4 +1,4 @@
-import { readInfo } from '../../connection/catch-up.js';
+import { databasesInUse } from '../../connection/reads.js';
 import { throwIfStopped } from '../../connection/wait.js';
 import { amended, kindOnceBegun, RctError, throwAsRefusal } from '../../errors/rct-error.js';
 import { count, listOf, quoteInput } from '../../errors/wording.js';
@@ -136,7 +136,7 @@ async function copyKeys(run: Run, plan: TransferPlan): Promise<void> {
   };
   for (const part of source.parts) {
     await part.use(async (connectTo) => {
-      for (const from of (await readInfo(connectTo(0))).keysByDatabase.keys()) {
+      for (const from of await databasesInUse(connectTo(0))) {
         const database = destinationOf(from, job, target);
         if (database === undefined) continue;
         const connect = connectTo.bind(undefined, from);

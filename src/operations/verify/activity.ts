@@ -1,7 +1,7 @@
 import { sum } from '../../collections/totals.js';
 import type { NodeConnection } from '../../connection/node-connection.js';
 import { asList, asText } from '../../connection/replies.js';
-import { parseServerInfo, type ServerInfo } from '../../topology/server-info.js';
+import type { ServerInfo } from '../../topology/server-info.js';
 
 /** The most that clients and expiry can have removed from a node in some span of time. */
 export interface Activity {
@@ -34,10 +34,6 @@ const NEVER_REMOVES = words(`set setex psetex setnx getset mset msetnx append se
 // These are the move itself, or a loss that no application means to cause in the middle of one.
 const NO_EXCUSE = words('migrate restore-asking cluster trimslots flushall flushdb sflush');
 const REMOVES_MANY = /^(del|unlink|msetex)$|\./;
-
-export async function readCounters(connection: NodeConnection): Promise<ServerInfo> {
-  return parseServerInfo(asText(await connection.call('INFO', 'ALL')));
-}
 
 /** What a node did between two readings of its counters. */
 export async function activityBetween(

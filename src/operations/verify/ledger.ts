@@ -1,5 +1,6 @@
 import { addTo, sum } from '../../collections/totals.js';
 import type { Cluster } from '../../connection/cluster.js';
+import { readInfo } from '../../connection/reads.js';
 import { RctError } from '../../errors/rct-error.js';
 import { count, listOf, quoteBytes } from '../../errors/wording.js';
 import type { MoveWitness } from '../../migration/witness.js';
@@ -10,7 +11,6 @@ import { isReachable, ownersOf, reachableNodes, type Topology } from '../../topo
 import {
   activityBetween,
   addActivity,
-  readCounters,
   unexplained,
   UNKNOWN_ACTIVITY,
   type Activity,
@@ -198,7 +198,7 @@ export class Ledger implements MoveWitness {
   }
 
   private async holder(id: string): Promise<Holder> {
-    return { cluster: this.cluster, id, info: await readCounters(this.cluster.connection(id)) };
+    return { cluster: this.cluster, id, info: await readInfo(this.cluster.connection(id), 'ALL') };
   }
 
   // A witness must not stop a move. What it could not see shows at the end.

@@ -1,8 +1,9 @@
 import { addTo, sumOf } from '../../collections/totals.js';
 import { ReplyError } from '../../connection/node-errors.js';
+import { serverTime } from '../../connection/reads.js';
 import { failure, type RctError } from '../../errors/rct-error.js';
 import { count, listOf, printable } from '../../errors/wording.js';
-import { digestKeys, serverTime } from '../../keyspace/digest-keys.js';
+import { digestKeys } from '../../keyspace/digest-keys.js';
 import type { Digested } from '../../keyspace/key-digest.js';
 import { openSlotsOf } from '../../topology/ownership.js';
 import { suggest } from '../../topology/suggest.js';

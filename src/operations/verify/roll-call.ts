@@ -1,7 +1,7 @@
 import { chunksOf } from '../../collections/groups.js';
-import { addTo, sum } from '../../collections/totals.js';
+import { sum } from '../../collections/totals.js';
 import type { Cluster } from '../../connection/cluster.js';
-import { countInDatabase } from '../../connection/key-counts.js';
+import { countKeysBySlot } from '../../connection/key-counts.js';
 import type { NodeConnection } from '../../connection/node-connection.js';
 import { ReplyError } from '../../connection/node-errors.js';
 import { asBytes, asList, asNumber, type Command, type Reply } from '../../connection/replies.js';
@@ -29,17 +29,11 @@ const MOST_NAMES = 100_000;
 const KEYS_A_BURST = 1000;
 
 /** The keys in each of these slots, in all databases. Empty slots are left out. */
-export async function countKeys(
+export function countKeys(
   { cluster, id, info }: Holder,
   slots: SlotSet,
 ): Promise<Map<number, number>> {
-  const counts = new Map<number, number>();
-  for (const database of info.keysByDatabase.keys()) {
-    for (const [slot, keys] of await countInDatabase(cluster.connection(id, database), slots)) {
-      addTo(counts, slot, keys);
-    }
-  }
-  return counts;
+  return countKeysBySlot(cluster, id, info, slots);
 }
 
 /** Names the keys of the counted slots: all of them or, past a limit, a like share of each slot. */

@@ -1,6 +1,6 @@
-import { requirePermissions } from '../../connection/permissions.js';
+import { PROBES, requirePermissions } from '../../connection/permissions.js';
 import type { Command } from '../../connection/replies.js';
-import { pause } from '../../connection/wait.js';
+import { within } from '../../connection/wait.js';
 import { required } from '../../errors/rct-error.js';
 import { count } from '../../errors/wording.js';
 import { movesOf, type Plan } from '../../planning/plan.js';
@@ -50,7 +50,7 @@ export class Watch {
       ['COMMAND', 'INFO', 'ping'],
       ['EXISTS', key],
     ];
-    if (this.ledger) probes.push(['PTTL', key], ['CLUSTER', 'GETKEYSINSLOT', -1, -1], ['ASKING']);
+    if (this.ledger) probes.push(['PTTL', key], PROBES.getKeys, ['ASKING']);
     if (this.mode === 'canary') probes.push(['GET', canary], ['SET', canary, '', 'PX', 0]);
     await Promise.all(
       reachableNodes(topology).map(async ({ id }) => {
@@ -102,14 +102,8 @@ export class Watch {
     const losses = [...(this.ledger?.problems ?? []), ...(canaries?.problems() ?? [])];
     for (const { message } of this.finished ? [] : losses)
       this.session.emit({ type: 'warning', message });
-    const stopped = new AbortController();
-    const stopping = probe.stop().finally(() => stopped.abort());
-    if (canaries) {
-      await Promise.race([
-        stopping,
-        pause(this.session.cluster.options.connectTimeoutMs, stopped.signal),
-      ]);
-    }
+    const stopping = probe.stop();
+    if (canaries) await within(this.session.cluster.options.connectTimeoutMs, stopping);
     client.close();
     await stopping;
     if (!canaries || canaries.size === 0) return;

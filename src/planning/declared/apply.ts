@@ -81,7 +81,7 @@ export function planApply(observed: Topology, goal: Goal, functionSources: strin
   };
 }
 
-function pairsOf(shards: readonly PlannedShard[]): ReplicateStep['replicas'] {
+function replicaPairs(shards: readonly PlannedShard[]): ReplicateStep['replicas'] {
   return shards.flatMap(({ primary, members }) =>
     members
       .filter(({ id }) => id !== primary.id)
@@ -95,7 +95,7 @@ function pairsOf(shards: readonly PlannedShard[]): ReplicateStep['replicas'] {
  */
 function attachments(topology: Topology, shards: readonly PlannedShard[]): ReplicateStep {
   const staying = new Set(shards.map(({ primary }) => primary.id));
-  const replicas = pairsOf(shards).filter(({ node: id, primary }) => {
+  const replicas = replicaPairs(shards).filter(({ node: id, primary }) => {
     const node = nodeById(topology, id);
     if (node.primaryId === primary) return isSyncing(node);
     const home = shardOf(topology, node)?.primary;
@@ -105,7 +105,7 @@ function attachments(topology: Topology, shards: readonly PlannedShard[]): Repli
 }
 
 function lateAttachments(topology: Topology, shards: readonly PlannedShard[]): ReplicateStep {
-  const replicas = pairsOf(shards).filter(
+  const replicas = replicaPairs(shards).filter(
     ({ node, primary }) => nodeById(topology, node).primaryId !== primary,
   );
   return { kind: 'replicate', replicas };
