@@ -1,8 +1,7 @@
 import * as Flags from '@oclif/core/flags';
 import { argumentsOf, commandOfWords, escapesFlag } from '../src/cli/byte-arguments.js';
-import { confirmIfDestructive } from '../src/cli/call.js';
 import { connectionFlags } from '../src/cli/connection-flags.js';
-import { yesFlag } from '../src/cli/consent.js';
+import { confirmIfDestructive, yesFlag } from '../src/cli/consent.js';
 import { ADDRESS_HELP, requiredArg, valueFlag } from '../src/cli/flags.js';
 import { RctCommand } from '../src/cli/rct-command.js';
 import { renderReply, replyToJson, type JsonReply } from '../src/cli/render/reply.js';

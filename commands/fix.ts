@@ -1,9 +1,9 @@
 import * as Flags from '@oclif/core/flags';
-import { moveFlags } from '../src/cli/change.js';
-import { runFix } from '../src/cli/fix.js';
+import { moveFlags, requireVerified, withChangeSession } from '../src/cli/change.js';
 import { addressArg } from '../src/cli/flags.js';
 import { RctCommand } from '../src/cli/rct-command.js';
-import type { FixResult } from '../src/operations/fix.js';
+import { renderFix } from '../src/cli/render/fix.js';
+import { fixCluster, type FixResult } from '../src/operations/fix.js';
 
 export default class Fix extends RctCommand {
   static override summary = 'Repair what check finds, without losing a key';
@@ -24,7 +24,12 @@ export default class Fix extends RctCommand {
 
   async run(): Promise<FixResult> {
     const { args, flags } = await this.parse(Fix);
-    const result = await runFix(args.address, flags);
+    const request = { acceptDataLoss: flags['accept-data-loss'] };
+    const result = await withChangeSession(args.address, flags, (session) =>
+      fixCluster(session, request),
+    );
+    this.print(renderFix(result));
+    requireVerified(result);
     if (!result.ok && result.status !== 'planned') this.exitWith(1);
     return result;
   }

@@ -1,10 +1,9 @@
-import * as Flags from '@oclif/core/flags';
 import { ADDRESS_HELP, requiredArg } from '../src/cli/flags.js';
 import { RctCommand } from '../src/cli/rct-command.js';
+import { serverFlag, serverOf } from '../src/cli/server-flag.js';
 import { runTransfer, transferFlags } from '../src/cli/transfer.js';
 import { restoreFrom } from '../src/operations/transfer/restore.js';
 import type { TransferResult } from '../src/operations/transfer/transfer.js';
-import { namedServer } from '../src/sandbox/find-server.js';
 
 export default class Restore extends RctCommand {
   static override summary = 'Load a backup into a cluster of any shape';
@@ -19,16 +18,13 @@ export default class Restore extends RctCommand {
     dir: requiredArg('The folder that holds the backup'),
   };
   static override flags = {
-    server: Flags.string({
-      helpValue: 'PATH',
-      summary: 'The server program (default: $RCT_SERVER, else one on PATH)',
-    }),
+    ...serverFlag,
     ...transferFlags,
   };
 
   async run(): Promise<TransferResult> {
     const { args, flags } = await this.parse(Restore);
-    const server = flags.server === undefined ? undefined : namedServer(flags.server, '--server');
+    const server = serverOf(flags.server);
     const job = restoreFrom({ folder: args.dir, onConflict: flags['on-conflict'], server });
     const result = await runTransfer(args.address, flags, job);
     if (result.status === 'incomplete') this.exitWith(1);

@@ -1,10 +1,15 @@
 import { connectionFlags } from '../src/cli/connection-flags.js';
 import { ADDRESS_HELP, requiredArg } from '../src/cli/flags.js';
-import { gateFlags } from '../src/cli/gate.js';
+import { consentFlags, gateFor } from '../src/cli/gate.js';
 import { RctCommand } from '../src/cli/rct-command.js';
-import { runSetTimeout } from '../src/cli/set-timeout.js';
+import { renderTimeoutPlan, renderTimeoutResult } from '../src/cli/render/set-timeout.js';
+import { withSession } from '../src/cli/session.js';
 import { parseValue, wholeNumber } from '../src/cli/values.js';
-import { LEAST_TIMEOUT_MS, type TimeoutResult } from '../src/operations/set-timeout.js';
+import {
+  LEAST_TIMEOUT_MS,
+  setNodeTimeout,
+  type TimeoutResult,
+} from '../src/operations/set-timeout.js';
 
 const milliseconds = wholeNumber(LEAST_TIMEOUT_MS, 2 ** 31 - 1);
 
@@ -21,15 +26,17 @@ export default class SetTimeout extends RctCommand {
     milliseconds: requiredArg(`The new timeout, at least ${LEAST_TIMEOUT_MS}`),
   };
   static override flags = {
-    yes: gateFlags.yes,
-    'dry-run': gateFlags['dry-run'],
+    ...consentFlags,
     ...connectionFlags,
   };
 
   async run(): Promise<TimeoutResult> {
     const { args, flags } = await this.parse(SetTimeout);
     const value = parseValue(milliseconds, args.milliseconds, 'MILLISECONDS');
-    const result = await runSetTimeout(args.address, flags, value);
+    const result = await withSession(args.address, flags, (session, reporter) =>
+      setNodeTimeout(session, value, gateFor(flags, reporter, renderTimeoutPlan)),
+    );
+    this.print(renderTimeoutResult(result));
     if (!result.ok) this.exitWith(1);
     return result;
   }

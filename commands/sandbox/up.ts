@@ -3,11 +3,11 @@ import { valueFlag } from '../../src/cli/flags.js';
 import { RctCommand } from '../../src/cli/rct-command.js';
 import { renderSandbox } from '../../src/cli/render/sandbox.js';
 import { dirFlag, sandboxFolder, withSandboxSession } from '../../src/cli/sandbox.js';
+import { serverFlag, serverOf } from '../../src/cli/server-flag.js';
 import { wholeNumber } from '../../src/cli/values.js';
 import { MOST_SANDBOX_NODES } from '../../src/formats/sandbox-state.js';
 import { sandboxStatus, type SandboxStatus } from '../../src/operations/sandbox/status.js';
 import { sandboxUp } from '../../src/operations/sandbox/up.js';
-import { namedServer } from '../../src/sandbox/find-server.js';
 
 export default class SandboxUp extends RctCommand {
   static override summary = 'Start a cluster of real servers on this machine';
@@ -32,17 +32,14 @@ export default class SandboxUp extends RctCommand {
       summary: 'Further nodes that are left unjoined (default: 0)',
     }),
     bare: Flags.boolean({ summary: 'Leave all nodes unjoined' }),
-    server: Flags.string({
-      helpValue: 'PATH',
-      summary: 'The server program (default: $RCT_SERVER, else one on PATH)',
-    }),
+    ...serverFlag,
     ...dirFlag,
   };
 
   async run(): Promise<SandboxStatus> {
     const { flags } = await this.parse(SandboxUp);
     const dir = sandboxFolder(flags);
-    const server = flags.server === undefined ? undefined : namedServer(flags.server, '--server');
+    const server = serverOf(flags.server);
     await withSandboxSession((session) => sandboxUp(dir, { ...flags, server }, session));
     const sandbox = await sandboxStatus(dir);
     this.print(renderSandbox(sandbox));

@@ -1,8 +1,13 @@
-import { failure, RctError } from '../errors/rct-error.js';
+import { failure } from '../errors/rct-error.js';
 import { count } from '../errors/wording.js';
-import { changeCluster, type Change, type ChangeResult } from '../operations/change.js';
+import {
+  changeCluster,
+  type Change,
+  type ChangeResult,
+  type ChangeSession,
+} from '../operations/change.js';
 import { connectionFlags, type ConnectionFlags } from './connection-flags.js';
-import { gateFlags, gateFor, type GateFlags } from './gate.js';
+import { gateFlags, planGateFor, type GateFlags } from './gate.js';
 import { engineFlags, moveOptionsOf, type EngineFlags } from './move-flags.js';
 import { print } from './output.js';
 import { renderChange } from './render/change.js';
@@ -28,22 +33,38 @@ export async function runChange(
   flags: ChangeFlags,
   change: Change,
 ): Promise<ChangeResult> {
-  const result = await withSession(address, flags, (session, reporter) => {
-    const [gate, moving] = [gateFor(flags, reporter), moveOptionsOf(flags)];
-    return changeCluster({ ...session, gate, moving, verifying: verifyModeOf(flags) }, change);
-  });
+  const result = await withChangeSession(address, flags, (session) =>
+    changeCluster(session, change),
+  );
   if (!flags.json) print(renderChange(result));
-  if (result.verification?.ok === false) throw verificationFailure(result);
+  requireVerified(result);
   return result;
 }
 
-function verificationFailure(result: ChangeResult): RctError {
-  const problems = result.verification?.problems ?? [];
+export function withChangeSession<T>(
+  address: Seeds,
+  flags: ChangeFlags,
+  work: (session: ChangeSession) => Promise<T>,
+): Promise<T> {
+  return withSession(address, flags, (session, reporter) =>
+    work({
+      ...session,
+      gate: planGateFor(flags, reporter),
+      moving: moveOptionsOf(flags),
+      verifying: verifyModeOf(flags),
+    }),
+  );
+}
+
+/** Throws with the problems that `--verify` has found, if any. */
+export function requireVerified(result: ChangeResult): void {
+  if (result.verification?.ok !== false) return;
+  const { problems } = result.verification;
   const shown = problems.slice(0, SHOWN_PROBLEMS).map(({ message }) => message);
   const rest = problems.length - shown.length;
   if (rest > 0) shown.push(`--json lists ${count(rest, 'more problem')}.`);
   const isLoss = problems.some(({ code }) => code === 'keys-lost' || code === 'canary-lost');
-  return failure(
+  throw failure(
     'verification-failed',
     `The operation finished, but its verification failed. ${shown.join(' ')}`,
     `${isLoss ? 'Running it again brings no key back. ' : ''}Look for a crash, a failover or eviction in the logs of these slots' shards, and run rct check.`,

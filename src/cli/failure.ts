@@ -2,7 +2,7 @@ import { stripVTControlCharacters } from 'node:util';
 import { failure, messageOf, RctError, usageError, type ErrorKind } from '../errors/rct-error.js';
 import { printable } from '../errors/wording.js';
 import { withoutCredentials } from '../topology/address.js';
-import { errorColors, printAside, printJson, wrap } from './output.js';
+import { errorColors, labelled, printAside, printJson, wrap } from './output.js';
 import { interruptedExitCode } from './signals.js';
 
 const EXIT_CODES = { failed: 1, usage: 2, refused: 3, unreachable: 4 } as const;
@@ -18,8 +18,7 @@ export function reportFailure(thrown: unknown, json: boolean, commandName?: stri
   else {
     const label =
       kind === 'interrupted' ? 'Interrupted:' : kind === 'refused' ? 'Refused:' : 'Error:';
-    const text = wrap(`${label} ${printable(message)}`, 2, process.stderr);
-    printAside(errorColors.red(label) + text.slice(label.length));
+    printAside(labelled(label, printable(message), errorColors.red, process.stderr));
     printAside(`  ${wrap(remedy, 2, process.stderr)}`);
   }
   if (process.env.RCT_DEBUG && thrown instanceof Error) printAside(thrown.stack ?? '');

@@ -33,6 +33,13 @@ export function repeatedFlag<T>(
   return flagOf(schema, repeated) as Interfaces.OptionFlag<T[] | undefined>;
 }
 
+/** Makes the plain text flags of one group in the help. */
+export function textFlagIn(
+  helpGroup: string,
+): (helpValue: string, summary: string) => Interfaces.OptionFlag<string | undefined> {
+  return (helpValue, summary) => Flags.string({ helpGroup, helpValue, summary });
+}
+
 /** A required argument. oclif would read a missing one from stdin, and wait there for ever. */
 export function requiredArg(description: string): Interfaces.Arg<string> {
   return Args.string({ description, required: true, ignoreStdin: true });

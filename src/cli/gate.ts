@@ -2,7 +2,7 @@ import * as Flags from '@oclif/core/flags';
 import { refusal } from '../errors/rct-error.js';
 import { shellWord } from '../errors/wording.js';
 import { writeFileAtomically } from '../files/write-file.js';
-import type { Gate } from '../operations/change.js';
+import type { Gate } from '../operations/gate.js';
 import type { Plan } from '../planning/plan.js';
 import type { Topology } from '../topology/topology.js';
 import { requireConsent, yesFlag } from './consent.js';
@@ -12,9 +12,14 @@ import { canAsk } from './prompts.js';
 import { renderPlan } from './render/plan.js';
 import type { Reporter } from './reporter.js';
 
-export const gateFlags = {
+export const consentFlags = {
   ...yesFlag,
   'dry-run': Flags.boolean({ summary: 'Show the plan and stop' }),
+};
+
+/** For a plan of steps, which can also be saved. */
+export const gateFlags = {
+  ...consentFlags,
   'save-plan': Flags.string({
     helpValue: 'FILE',
     summary: 'Save the plan for rct apply, and stop unless --yes',
@@ -27,32 +32,50 @@ export interface GateFlags extends Partial<FlagValues<typeof gateFlags>> {
   readonly 'accept-data-loss'?: boolean;
 }
 
-/** The one place where a plan is shown and agreed to. */
-export function gateFor(flags: GateFlags, reporter: Reporter): Gate {
-  const { yes = false, json = false, 'save-plan': path } = flags;
-  const dryRun = flags['dry-run'] === true || (path !== undefined && !yes);
+/**
+ * The one place where a plan is shown and agreed to. `review` comes in between: it may refuse, and
+ * gives false if there is nothing to agree to.
+ */
+export function gateFor<Shown extends unknown[]>(
+  flags: GateFlags,
+  reporter: Reporter,
+  render: (...shown: Shown) => string,
+  review?: (...shown: Shown) => Promise<boolean>,
+): Gate<Shown> {
+  const { yes = false, json = false } = flags;
+  const mayOpen = !isDryRun(flags) && (yes || canAsk());
   return {
-    mayOpen: !dryRun && (yes || canAsk()),
-    async pass(plan, topology) {
+    mayOpen,
+    async pass(...shown) {
       await reporter.finish(true);
-      const text = renderPlan(plan, topology);
+      const text = render(...shown);
       if (text !== '' && !json) print(text);
-      if (path !== undefined) await savePlan(path, plan, topology);
-      if (dryRun) return false;
-      if (plan.steps.length === 0) return yes || canAsk();
-      if (plan.dataLoss.length > 0 && !flags['accept-data-loss']) {
-        throw refusal(
-          'data-loss',
-          `This plan loses data. ${plan.dataLoss.join(' ')} Nothing was changed.`,
-          'If the data cannot be brought back, add --accept-data-loss.',
-          { plan },
-        );
-      }
+      const hasWork = (await review?.(...shown)) ?? true;
+      if (isDryRun(flags) || !hasWork) return mayOpen;
       if (json && !yes && canAsk()) printAside(text);
-      await requireConsent('Go ahead?', yes, { plan });
+      await requireConsent('Go ahead?', yes, { plan: shown[0] });
       return true;
     },
   };
+}
+
+/** The gate for a plan of steps, which may be saved, be empty, or lose data. */
+export function planGateFor(flags: GateFlags, reporter: Reporter): Gate {
+  return gateFor<[Plan, Topology]>(flags, reporter, renderPlan, async (plan, topology) => {
+    if (flags['save-plan'] !== undefined) await savePlan(flags['save-plan'], plan, topology);
+    if (isDryRun(flags) || plan.steps.length === 0) return false;
+    if (plan.dataLoss.length === 0 || flags['accept-data-loss']) return true;
+    throw refusal(
+      'data-loss',
+      `This plan loses data. ${plan.dataLoss.join(' ')} Nothing was changed.`,
+      'If the data cannot be brought back, add --accept-data-loss.',
+      { plan },
+    );
+  });
+}
+
+function isDryRun({ yes, 'dry-run': dryRun, 'save-plan': path }: GateFlags): boolean {
+  return dryRun === true || (path !== undefined && !yes);
 }
 
 async function savePlan(path: string, plan: Plan, topology: Topology): Promise<void> {

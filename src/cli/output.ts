@@ -17,6 +17,8 @@ export function isTerminal(stream: { isTTY?: boolean }): boolean {
 export const colors = colorsFor(process.stdout);
 export const errorColors = colorsFor(process.stderr);
 
+export const DRY_RUN = 'Dry run: nothing was changed.';
+
 /** Writes a result to stdout. */
 export function print(text: string): void {
   process.stdout.write(`${harmless(text, colors)}\n`);
@@ -50,11 +52,24 @@ export function wrap(
   const width = Math.max(30, (stream.columns || 80) - indent - 1);
   const lines = text.replace(/: (?=rct \S)/g, ':\n').split('\n');
   return lines
-    .flatMap((line) => {
-      if (/^\s*rct \S/.test(line)) return [line];
-      return line.match(new RegExp(`\\S.{0,${width - 1}}(?=\\s|$)|\\S+`, 'g')) ?? [''];
-    })
+    .flatMap((line) => (/^\s*rct \S/.test(line) ? [line] : fill(line, width)))
     .join(margin);
+}
+
+/** A wrapped paragraph that begins with a coloured label, such as `Warning:`. */
+export function labelled(
+  label: string,
+  text: string,
+  paint: (text: string) => string,
+  stream?: NodeJS.WriteStream,
+): string {
+  return paint(label) + wrap(`${label} ${text}`, 2, stream).slice(label.length);
+}
+
+/** Breaks text into lines of at most this width. A longer word stays whole. */
+export function fill(text: string, width: number): string[] {
+  const line = new RegExp(`\\S.{0,${width - 1}}(?=\\s|$)|\\S+`, 'g');
+  return text.split('\n').flatMap((paragraph) => paragraph.match(line) ?? ['']);
 }
 
 // Text from outside is made printable where it is parsed. This catches whatever was missed.

@@ -1,5 +1,5 @@
 import type { OperationEvent } from '../operations/session.js';
-import { errorColors, isTerminal, printAside, wrap } from './output.js';
+import { errorColors, isTerminal, labelled, printAside } from './output.js';
 import { describeProgress } from './render/progress.js';
 
 /** Shows an operation's events on stderr. */
@@ -9,14 +9,24 @@ export interface Reporter {
   finish(succeeded: boolean): Promise<void>;
 }
 
-export const silentReporter: Reporter = { emit: () => undefined, finish: () => Promise.resolve() };
-
 const PLAIN_INTERVAL_MS = 5000;
 
 /** Live tasks on a terminal, and a few plain lines anywhere else. */
 export async function chooseReporter(verbose = false): Promise<Reporter> {
   if (verbose || !isTerminal(process.stderr) || process.env.TERM === 'dumb') return plainReporter();
   return (await import('./live-reporter.js')).liveReporter();
+}
+
+/** Ends the last task as the work ends, so that the terminal is free whatever happens. */
+export async function reporting<T>(reporter: Reporter, work: () => Promise<T>): Promise<T> {
+  let succeeded = false;
+  try {
+    const result = await work();
+    succeeded = true;
+    return result;
+  } finally {
+    await reporter.finish(succeeded);
+  }
 }
 
 export function plainReporter(write = printAside): Reporter {
@@ -45,7 +55,7 @@ export function statusLine(
 }
 
 export function remark({ type, message }: Extract<OperationEvent, { message: string }>): string {
-  const label = type === 'warning' ? 'Warning:' : 'Note:';
-  const text = wrap(`${label} ${message}`, 2, process.stderr).slice(label.length);
-  return (type === 'warning' ? errorColors.yellow(label) : label) + text;
+  return type === 'warning'
+    ? labelled('Warning:', message, errorColors.yellow, process.stderr)
+    : labelled('Note:', message, errorColors.dim, process.stderr);
 }

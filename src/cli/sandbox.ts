@@ -3,7 +3,7 @@ import { DEFAULT_TIMEOUT_MS } from '../connection/options.js';
 import type { SandboxSession } from '../operations/sandbox/up.js';
 import { defaultSandboxFolder } from '../sandbox/folders.js';
 import { valueFlag } from './flags.js';
-import { chooseReporter } from './reporter.js';
+import { chooseReporter, reporting } from './reporter.js';
 import { stopSignal } from './signals.js';
 import { textSchema } from './values.js';
 
@@ -26,17 +26,12 @@ export async function withSandboxSession<T>(
   work: (session: SandboxSession) => Promise<T>,
 ): Promise<T> {
   const reporter = await chooseReporter();
-  let succeeded = false;
-  try {
-    const result = await work({
+  return reporting(reporter, () =>
+    work({
       emit: reporter.emit,
       onWaiting: (reason) => reporter.emit({ type: 'waiting', reason }),
       signal: stopSignal(),
       timeoutMs: DEFAULT_TIMEOUT_MS,
-    });
-    succeeded = true;
-    return result;
-  } finally {
-    await reporter.finish(succeeded);
-  }
+    }),
+  );
 }

@@ -2,8 +2,9 @@ import { Cluster } from '../connection/cluster.js';
 import type { ConnectionOptions } from '../connection/options.js';
 import { sessionOf, type Session } from '../operations/session.js';
 import type { Endpoint } from '../topology/address.js';
-import { readConnectionOptions, seedsOf, type ConnectionFlags } from './connection-flags.js';
-import { chooseReporter, type Reporter } from './reporter.js';
+import type { ConnectionFlags } from './connection-flags.js';
+import { readConnectionOptions, seedsOf } from './read-access.js';
+import { chooseReporter, reporting, type Reporter } from './reporter.js';
 import { stopSignal } from './signals.js';
 
 /** ADDRESS as it was typed, nothing for RCT_CLUSTER, or addresses that are already parsed. */
@@ -23,20 +24,13 @@ export async function withSession<T>(
   return runSession(seeds, options, await chooseReporter(flags.verbose), work);
 }
 
-export async function runSession<T>(
+export function runSession<T>(
   seeds: readonly Endpoint[],
   options: ConnectionOptions,
   reporter: Reporter,
   work: Work<T>,
 ): Promise<T> {
   const cluster = new Cluster(seeds, options);
-  let succeeded = false;
-  try {
-    const result = await work(sessionOf(cluster, reporter.emit, stopSignal()), reporter);
-    succeeded = true;
-    return result;
-  } finally {
-    cluster.close();
-    await reporter.finish(succeeded);
-  }
+  const session = sessionOf(cluster, reporter.emit, stopSignal());
+  return reporting(reporter, () => work(session, reporter).finally(() => cluster.close()));
 }

@@ -1,19 +1,14 @@
-import type { Interfaces } from '@oclif/core';
 import * as Flags from '@oclif/core/flags';
-import { connectionOptions, type ConnectionOptions } from '../connection/options.js';
+import type { ConnectionOptions } from '../connection/options.js';
 import { inSourceTerms } from '../operations/transfer/import.js';
 import type { Endpoint } from '../topology/address.js';
-import { environment, readPassword, type ConnectionFlags } from './connection-flags.js';
-import { repeatedFlag, type FlagValues } from './flags.js';
-import { printAside } from './output.js';
-import { readTlsOptions } from './tls-files.js';
+import type { ConnectionFlags } from './connection-flags.js';
+import { repeatedFlag, textFlagIn, type FlagValues } from './flags.js';
+import { readConnectionOptions, type Side } from './read-access.js';
 import { addressRule } from './values.js';
 
 const helpGroup = 'SOURCE';
-
-function text(helpValue: string, summary: string): Interfaces.OptionFlag<string | undefined> {
-  return Flags.string({ helpGroup, helpValue, summary });
-}
+const text = textFlagIn(helpGroup);
 
 /** How to reach the source of an import. */
 export const sourceFlags = {
@@ -37,42 +32,32 @@ export const sourceFlags = {
 export type SourceFlags = Partial<FlagValues<typeof sourceFlags>> &
   Pick<ConnectionFlags, 'timeout' | 'verbose'>;
 
-/** Flags come first, then what a URL carries, then the environment. None is the target's. */
-export async function readSourceOptions(
+const SOURCE: Side = {
+  prompt: 'Password of the source',
+  userVariable: 'RCT_FROM_USER',
+  passwordVariables: ['RCT_FROM_PASSWORD'],
+};
+
+export function readSourceOptions(
   endpoints: readonly Endpoint[],
   flags: SourceFlags,
 ): Promise<ConnectionOptions> {
-  try {
-    const password = await readPassword(
-      {
-        password: flags['from-password'],
-        'password-file': flags['from-password-file'],
-        askpass: flags['from-askpass'],
-      },
-      'from-',
-    );
-    const tls = await readTlsOptions({
-      tls: flags['from-tls'],
-      cacert: flags['from-cacert'],
-      cert: flags['from-cert'],
-      key: flags['from-key'],
-      sni: flags['from-sni'],
-      insecure: flags['from-insecure'],
-    });
-    const options = connectionOptions(endpoints, {
-      user: flags['from-user'],
-      password,
-      tls,
-      map: flags['from-map'],
-      timeoutMs: flags.timeout,
-      log: flags.verbose ? (line) => printAside(`> ${line}`) : undefined,
-    });
-    return {
-      ...options,
-      user: options.user ?? environment('RCT_FROM_USER'),
-      password: options.password ?? environment('RCT_FROM_PASSWORD'),
-    };
-  } catch (error) {
+  const asIfForCluster = {
+    user: flags['from-user'],
+    password: flags['from-password'],
+    'password-file': flags['from-password-file'],
+    askpass: flags['from-askpass'],
+    tls: flags['from-tls'],
+    cacert: flags['from-cacert'],
+    cert: flags['from-cert'],
+    key: flags['from-key'],
+    sni: flags['from-sni'],
+    insecure: flags['from-insecure'],
+    map: flags['from-map'],
+    timeout: flags.timeout,
+    verbose: flags.verbose,
+  };
+  return readConnectionOptions(endpoints, asIfForCluster, SOURCE).catch((error: unknown) => {
     throw inSourceTerms(error);
-  }
+  });
 }

@@ -1,17 +1,10 @@
 import { CONFLICT_RULES, type Transfer } from '../operations/transfer/job.js';
-import {
-  transfer,
-  type TransferGate,
-  type TransferResult,
-} from '../operations/transfer/transfer.js';
+import { transfer, type TransferResult } from '../operations/transfer/transfer.js';
 import { connectionFlags, type ConnectionFlags } from './connection-flags.js';
-import { requireConsent } from './consent.js';
 import { valueFlag } from './flags.js';
-import { gateFlags, type GateFlags } from './gate.js';
-import { print, printAside } from './output.js';
-import { canAsk } from './prompts.js';
+import { consentFlags, gateFor, type GateFlags } from './gate.js';
+import { print } from './output.js';
 import { renderTransfer, renderTransferPlan } from './render/transfer.js';
-import type { Reporter } from './reporter.js';
 import { withSession, type Seeds } from './session.js';
 import { textSchema } from './values.js';
 
@@ -26,8 +19,7 @@ export const transferFlags = {
     helpValue: CONFLICT_RULES.join('|'),
     summary: 'For a key that exists with another value (default: fail)',
   }),
-  yes: gateFlags.yes,
-  'dry-run': gateFlags['dry-run'],
+  ...consentFlags,
   ...connectionFlags,
 };
 
@@ -38,23 +30,8 @@ export async function runTransfer(
   job: Transfer,
 ): Promise<TransferResult> {
   const result = await withSession(address, flags, (session, reporter) =>
-    transfer(session, job, transferGate(flags, reporter)),
+    transfer(session, job, gateFor(flags, reporter, renderTransferPlan)),
   );
   if (!flags.json) print(renderTransfer(result));
   return result;
-}
-
-function transferGate(flags: GateFlags, reporter: Reporter): TransferGate {
-  const { yes = false, 'dry-run': dryRun = false, json = false } = flags;
-  return {
-    mayOpen: !dryRun && (yes || canAsk()),
-    async pass(plan) {
-      await reporter.finish(true);
-      if (!json) print(renderTransferPlan(plan));
-      if (dryRun) return false;
-      if (json && !yes && canAsk()) printAside(renderTransferPlan(plan));
-      await requireConsent('Go ahead?', yes, { plan });
-      return true;
-    },
-  };
 }

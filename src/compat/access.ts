@@ -1,10 +1,13 @@
 import { setDefaultResultOrder } from 'node:dns';
 import { readdir } from 'node:fs/promises';
 import { join } from 'node:path';
-import { environment, readConnectionOptions } from '../cli/connection-flags.js';
+import { environment, readConnectionOptions } from '../cli/read-access.js';
 import { addressRule, parseValue } from '../cli/values.js';
-import type { ConnectionOptions, TlsOptions } from '../connection/options.js';
-import { DEFAULT_TIMEOUT_MS } from '../connection/options.js';
+import {
+  DEFAULT_TIMEOUT_MS,
+  type ConnectionOptions,
+  type TlsOptions,
+} from '../connection/options.js';
 import { usageError } from '../errors/rct-error.js';
 import { readTextFile } from '../files/text-file.js';
 import { parseEndpoint, type Endpoint } from '../topology/address.js';

@@ -1,5 +1,5 @@
-import { environment } from '../cli/connection-flags.js';
 import { print } from '../cli/output.js';
+import { environment } from '../cli/read-access.js';
 import { plainReporter } from '../cli/reporter.js';
 import { runSession } from '../cli/session.js';
 import type { Session } from '../operations/session.js';

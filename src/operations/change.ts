@@ -7,6 +7,7 @@ import type { Address } from '../topology/address.js';
 import { disagreements } from '../topology/agreement.js';
 import { summarizeShards, type ShardSummary } from '../topology/summary.js';
 import type { Topology } from '../topology/topology.js';
+import type { Gate } from './gate.js';
 import { ClusterLock } from './lock.js';
 import { executePlan, preflightPlan } from './run-plan.js';
 import type { Session } from './session.js';
@@ -23,14 +24,6 @@ export interface Change {
   plan(topology: Topology, session: Session): Plan | Promise<Plan>;
   /** The next step after a run that stopped early, where "run it again" would be wrong. */
   resume?(plan: Plan, now: Topology): string;
-}
-
-/** Stands between a plan and its execution. */
-export interface Gate {
-  /** False when it is known beforehand that nothing will run, so that no lock is taken. */
-  readonly mayOpen: boolean;
-  /** Shows the plan. Gives true to run it and false to stop there, or throws a refusal. */
-  pass(plan: Plan, topology: Topology): Promise<boolean>;
 }
 
 export interface ChangeSession extends Session {

@@ -9,6 +9,7 @@ import { formatDuration } from '../errors/wording.js';
 import { describeAbsence } from '../topology/presence.js';
 import { isReachable, nameOf, type ClusterNode } from '../topology/topology.js';
 import { nodesToCall } from './call.js';
+import type { Gate } from './gate.js';
 import { ClusterLock } from './lock.js';
 import type { Session } from './session.js';
 
@@ -42,17 +43,11 @@ export interface TimeoutResult {
   readonly results: readonly NodeTimeout[];
 }
 
-export interface TimeoutGate {
-  /** False when it is known beforehand that nothing will run, so that no lock is taken. */
-  readonly mayOpen: boolean;
-  pass(plan: TimeoutPlan): Promise<boolean>;
-}
-
 /** Sets and saves the node timeout on all nodes at once. A node that fails stops no other. */
 export async function setNodeTimeout(
   { cluster, signal }: Session,
   milliseconds: number,
-  gate: TimeoutGate,
+  gate: Gate<[TimeoutPlan]>,
 ): Promise<TimeoutResult> {
   const lock = new ClusterLock(cluster, 'set-timeout');
   try {

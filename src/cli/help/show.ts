@@ -5,7 +5,7 @@ import {
   spellFlag,
   type CommandDescription,
 } from '../describe.js';
-import { colors, print } from '../output.js';
+import { colors, fill, print } from '../output.js';
 import { unknownCommand } from '../suggest.js';
 import { ENVIRONMENT, EXIT_CODES, inSections, type Rows } from './overview.js';
 
@@ -43,9 +43,9 @@ function rootHelp(commands: readonly CommandDescription[]): string {
     ...inSections(commands).map(({ title, commands: members }) =>
       section(title.toUpperCase(), table(summariesOf(members), width)),
     ),
-    fill(
+    paragraph(
       'A command that changes a cluster shows its plan and asks first. --dry-run stops after the plan, --yes skips the question, and --json prints one document.',
-    ).join('\n'),
+    ),
     section('ENVIRONMENT', table(ENVIRONMENT)),
     section('EXIT CODES', table(EXIT_CODES)),
   ]);
@@ -68,12 +68,12 @@ export function commandHelp(command: CommandDescription): string {
   const { summary, description = '', usage, args, flags, examples } = command;
   const groups = new Set([undefined, ...flags.map(({ group }) => group)]);
   return page([
-    fill(summary).join('\n'),
+    paragraph(summary),
     section(
       'USAGE',
       usage.flatMap((line) => fill(line, WIDTH - 4).map((part, i) => (i > 0 ? `  ${part}` : part))),
     ),
-    fill(description).join('\n'),
+    paragraph(description),
     section('ARGUMENTS', table(args.map((arg) => [arg.name, arg.summary]))),
     ...[...groups].map((group) => {
       const members = flags.filter((flag) => flag.group === group);
@@ -90,6 +90,10 @@ function summariesOf(commands: readonly CommandDescription[]): Rows {
 
 function page(parts: readonly string[]): string {
   return parts.filter(Boolean).join('\n\n');
+}
+
+function paragraph(text: string): string {
+  return fill(text, WIDTH).join('\n');
 }
 
 function section(title: string, lines: readonly string[]): string {
@@ -119,9 +123,4 @@ function continued(example: string): string[] {
     else lines.push(`${last} \\`, `  ${word}`);
   }
   return lines;
-}
-
-function fill(text: string, width = WIDTH): string[] {
-  const line = new RegExp(`\\S.{0,${width - 1}}(?=\\s|$)|\\S+`, 'g');
-  return text.split('\n').flatMap((paragraph) => paragraph.match(line) ?? ['']);
 }

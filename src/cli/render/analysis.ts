@@ -9,7 +9,7 @@ import {
 import type { LoadSources } from '../../keyspace/slot-load.js';
 import type { Analysis } from '../../operations/analyze/analyze.js';
 import type { PolicyAudit } from '../../operations/analyze/policy-groups.js';
-import { colors, wrap } from '../output.js';
+import { colors, labelled, wrap } from '../output.js';
 import { renderKey } from './key-name.js';
 import { renderTable, type Column } from './table.js';
 
@@ -48,10 +48,7 @@ function percent(share: number): string {
 
 function renderShardLoads({ keys, memoryBytes, shards }: Analysis): string {
   return section(
-    `${count(keys, 'key')} take ${formatBytes(memoryBytes)} on ${count(shards.length, 'shard')}`.replace(
-      /^1 key take/,
-      '$&s',
-    ),
+    `${count(keys, 'key')} ${keys === 1 ? 'takes' : 'take'} ${formatBytes(memoryBytes)} on ${count(shards.length, 'shard')}`,
     ['PRIMARY', '>SLOTS', '>KEYS', '>MEMORY', '>SHARE', '>SERVER USES'],
     shards.map((shard) => [
       shard.primary,
@@ -139,11 +136,10 @@ function renderOversized({ shards }: Analysis): string[] {
   return shards
     .filter(({ oversized }) => oversized)
     .map(({ primary, usedMemoryBytes }) =>
-      colors.yellow(
-        wrap(
-          `Warning: ${primary} uses ${formatBytes(usedMemoryBytes)}. A shard over 25 GB is slow to fork, sync and move. Add a shard with rct add-node.`,
-          2,
-        ),
+      labelled(
+        'Warning:',
+        `${primary} uses ${formatBytes(usedMemoryBytes)}. A shard over 25 GB is slow to fork, sync and move. Add a shard with rct add-node.`,
+        colors.yellow,
       ),
     );
 }
@@ -181,8 +177,10 @@ function renderPolicy(audit: PolicyAudit): string[] {
     ),
     wrap(audit.complete ? verdict : `${verdict} There were too many groups to follow them all.`),
     unmatchedKeys > 0
-      ? colors.red(
-          wrap(`Error: no rule matches ${count(unmatchedKeys, 'key')}, such as ${examples}.`, 2),
+      ? labelled(
+          'Error:',
+          `no rule matches ${count(unmatchedKeys, 'key')}, such as ${examples}.`,
+          colors.red,
         )
       : '',
   ];

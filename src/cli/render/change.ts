@@ -1,14 +1,14 @@
 import { count, formatDuration } from '../../errors/wording.js';
 import type { ChangeResult } from '../../operations/change.js';
 import { namerOf } from '../../planning/describe.js';
-import { colors, wrap } from '../output.js';
+import { colors, DRY_RUN, wrap } from '../output.js';
 import { renderShards } from './shards.js';
 import { renderVerification } from './verification.js';
 
 /** What follows the plan: the cluster as it is now, and what was done. */
 export function renderChange(result: ChangeResult): string {
   const { status, plan, movedSlots, movedKeys, failovers, rescueFiles } = result;
-  if (status === 'planned') return 'Dry run: nothing was changed.';
+  if (status === 'planned') return DRY_RUN;
   if (status === 'unchanged') return 'Nothing to do: the cluster is already as asked.';
   const name = namerOf(plan);
   const lines = [

@@ -1,7 +1,7 @@
 import { describeStep, namerOf } from '../../planning/describe.js';
 import type { Plan } from '../../planning/plan.js';
 import type { Topology } from '../../topology/topology.js';
-import { colors, wrap } from '../output.js';
+import { colors, labelled, wrap } from '../output.js';
 import { renderPlacement } from './placement.js';
 
 /** The operations that choose for themselves which node goes where. */
@@ -22,8 +22,4 @@ export function renderPlan(plan: Plan, topology?: Topology): string {
     ...plan.warnings.map((text) => labelled('Warning:', text, colors.yellow)),
     ...plan.dataLoss.map((text) => labelled('Data loss:', text, colors.red)),
   ].join('\n');
-}
-
-function labelled(label: string, text: string, paint: (text: string) => string): string {
-  return paint(label) + wrap(`${label} ${text}`, 2).slice(label.length);
 }

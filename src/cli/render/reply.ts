@@ -2,6 +2,7 @@ import { isUtf8 } from 'node:buffer';
 import { ReplyError } from '../../connection/node-errors.js';
 import type { Reply } from '../../connection/replies.js';
 import { printable, quoteBytes } from '../../errors/wording.js';
+import { bytesToJson } from './key-name.js';
 
 /**
  * A string that is not UTF-8 is `{ base64 }`, an error inside a list is `{ error }`, and an integer
@@ -14,8 +15,7 @@ export function replyToJson(reply: Reply): JsonReply {
   if (Array.isArray(reply)) return reply.map(replyToJson);
   if (reply instanceof Error) return { error: textOfError(reply) };
   if (typeof reply === 'bigint') return String(reply);
-  if (!Buffer.isBuffer(reply)) return reply;
-  return isUtf8(reply) ? reply.toString() : { base64: reply.toString('base64') };
+  return Buffer.isBuffer(reply) ? bytesToJson(reply) : reply;
 }
 
 /** A reply laid out as redis-cli does. Text stands as it is, and other bytes are quoted. */

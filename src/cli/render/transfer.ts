@@ -9,7 +9,7 @@ import {
 } from '../../errors/wording.js';
 import type { TransferPlan } from '../../operations/transfer/job.js';
 import type { TransferResult } from '../../operations/transfer/transfer.js';
-import { colors, wrap } from '../output.js';
+import { colors, DRY_RUN, labelled, wrap } from '../output.js';
 
 const SHOWN_PROBLEMS = 20;
 
@@ -29,13 +29,15 @@ export function renderTransferPlan(plan: TransferPlan): string {
       `${verb} ${what} (about ${formatBytes(bytes)}) from ${plan.source} into the cluster of ${plan.target}.`,
     ),
     ...details.filter((line) => line !== false).map((line) => `  ${wrap(line, 2)}`),
-    ...[...describeOtherDatabases(plan), ...plan.warnings].map(warning),
+    ...[...describeOtherDatabases(plan), ...plan.warnings].map((text) =>
+      labelled('Warning:', text, colors.yellow),
+    ),
   ].join('\n');
 }
 
 export function renderTransfer(result: TransferResult): string {
   const { status, plan, counts, libraries, problems, durationMs } = result;
-  if (status === 'planned') return 'This was a dry run. Nothing was changed.';
+  if (status === 'planned') return DRY_RUN;
   const left = sumOf(plan.otherDatabases, ({ keys }) => keys);
   const rows: [number, string][] = [
     [counts.identical, 'already there, and the same'],
@@ -82,9 +84,4 @@ function describeOtherDatabases({ operation, otherDatabases }: TransferPlan): st
       ? '--from-database chooses the database to import.'
       : 'The cluster has too few databases (cluster-databases).';
   return [`Not copied: ${listOf(each, 16)}. ${why}`];
-}
-
-function warning(message: string): string {
-  const label = 'Warning:';
-  return colors.yellow(label) + wrap(`${label} ${message}`, 2).slice(label.length);
 }

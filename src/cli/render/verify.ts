@@ -1,9 +1,8 @@
 import { count, formatNumber, printable, shellWord } from '../../errors/wording.js';
 import type { SlotDifference } from '../../operations/verify/fingerprint.js';
-import type { Problem } from '../../operations/verify/problem.js';
 import type { VerifyResult } from '../../operations/verify/verify.js';
 import { SLOT_COUNT } from '../../topology/slots.js';
-import { colors, wrap } from '../output.js';
+import { colors, labelled, wrap } from '../output.js';
 
 const SHOWN_SLOTS = 20;
 
@@ -37,15 +36,10 @@ export function renderVerify(result: VerifyResult): string {
     : `For causes and remedies: rct check ${shellWord(result.address)}`;
   return [
     ...lines,
-    ...problems.map(renderProblem),
+    ...problems.map(({ message }) => labelled('Failed:', message, colors.red)),
     ...renderDifferences(compared?.differences ?? []),
     wrap(advice, 2),
   ].join('\n');
-}
-
-function renderProblem({ message }: Problem): string {
-  const label = 'Failed:';
-  return colors.red(label) + wrap(`${label} ${message}`, 2).slice(label.length);
 }
 
 function renderDifferences(differences: readonly SlotDifference[]): string[] {

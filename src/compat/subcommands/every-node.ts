@@ -2,6 +2,7 @@ import { isTerminal, print } from '../../cli/output.js';
 import { describeCommand } from '../../connection/command-text.js';
 import type { Argument, Command, Reply } from '../../connection/replies.js';
 import { callNodes, requireOneReply } from '../../operations/call.js';
+import { OPEN_GATE } from '../../operations/gate.js';
 import { LEAST_TIMEOUT_MS, setNodeTimeout } from '../../operations/set-timeout.js';
 import { describeAbsence } from '../../topology/presence.js';
 import { nodeById } from '../../topology/topology.js';
@@ -67,8 +68,8 @@ export function setTimeout(invocation: Invocation): Promise<boolean> {
     misuse(`The timeout must be at least ${LEAST_TIMEOUT_MS} milliseconds.`);
   return connected(invocation, addressOf(address), async (session) => {
     print('>>> Reconfiguring node timeout in every cluster node...');
-    const gate = { mayOpen: true, pass: () => Promise.resolve(true) };
-    const { results } = await setNodeTimeout(session, milliseconds, gate);
+
+    const { results } = await setNodeTimeout(session, milliseconds, OPEN_GATE);
     for (const { node, error } of results) {
       print(
         error === undefined

@@ -21,6 +21,7 @@ import { startServer, startServerAt, type ServerSpec } from '../../sandbox/serve
 import type { Address } from '../../topology/address.js';
 import { changeCluster } from '../change.js';
 import { create } from '../create.js';
+import { OPEN_GATE } from '../gate.js';
 import { sessionOf, type Session } from '../session.js';
 import { dismantle } from './down.js';
 
@@ -151,9 +152,9 @@ async function joinNodes(
   { emit, signal, timeoutMs }: SandboxSession,
 ): Promise<void> {
   const cluster = new Cluster(addresses, connectionOptions([], { timeoutMs }));
-  const gate = { mayOpen: true, pass: () => Promise.resolve(true) };
+
   await changeCluster(
-    { ...sessionOf(cluster, emit, signal), gate, moving: DEFAULT_MOVE_OPTIONS },
+    { ...sessionOf(cluster, emit, signal), gate: OPEN_GATE, moving: DEFAULT_MOVE_OPTIONS },
     create({ addresses, replicas }),
   ).finally(() => cluster.close());
 }

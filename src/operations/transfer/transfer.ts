@@ -4,6 +4,7 @@ import { amended, kindOnceBegun, RctError, throwAsRefusal } from '../../errors/r
 import { count, listOf, quoteInput } from '../../errors/wording.js';
 import { scanKeys } from '../../keyspace/scan.js';
 import { entryAddress } from '../../topology/suggest.js';
+import type { Gate } from '../gate.js';
 import { ClusterLock } from '../lock.js';
 import type { Session } from '../session.js';
 import { Copier } from './copier.js';
@@ -19,13 +20,6 @@ const PAGES_AT_ONCE = 4;
 // Larger pages live long enough to make work for the garbage collector.
 const KEYS_A_PAGE = 300;
 const CHECK_EVERY_MS = 100;
-
-export interface TransferGate {
-  /** False when it is known beforehand that nothing will run, so that no lock is taken. */
-  readonly mayOpen: boolean;
-  /** Shows the plan. Gives true to run it and false to stop there, or throws a refusal. */
-  pass(plan: TransferPlan): Promise<boolean>;
-}
 
 export interface TransferResult {
   /** `planned` is a dry run; `incomplete` means that there are problems. */
@@ -50,7 +44,7 @@ interface Run {
 export async function transfer(
   given: Session,
   job: Transfer,
-  gate: TransferGate,
+  gate: Gate<[TransferPlan]>,
 ): Promise<TransferResult> {
   const { cluster } = given;
   const lock = new ClusterLock(cluster, job.operation);
