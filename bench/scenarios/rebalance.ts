@@ -1,4 +1,4 @@
-import { splitSlots } from '../../src/planning/placement/new-cluster.js';
+import { splitSlots } from '../../src/planning/shares.js';
 import { startCluster } from '../../test/support/cluster.js';
 import { fill } from '../../test/support/keys.js';
 import { compare, timeProcess, timeRct, timesAsFast, type Scenario } from '../harness.js';

@@ -1,6 +1,7 @@
 import { diagnose } from '../../src/diagnosis/diagnose.js';
-import { placeCluster, splitSlots } from '../../src/planning/placement/new-cluster.js';
+import { placeCluster } from '../../src/planning/placement/new-cluster.js';
 import { planRebalance } from '../../src/planning/rebalance.js';
+import { splitSlots } from '../../src/planning/shares.js';
 import { fakeReplies, topologyFromReplies } from '../../test/support/fake-topology.js';
 import { compare, type Outcome, type Scenario } from '../harness.js';
 

@@ -1,3 +1,4 @@
+import { Cluster } from './cluster.js';
 import type { NodeConnection } from './node-connection.js';
 import { ReplyError } from './node-errors.js';
 import { asBytes, asList, asMap, asText } from './replies.js';
@@ -44,4 +45,28 @@ export async function loadMissingLibraries(
   const codes = [...wanted].filter(([name]) => missing.includes(name));
   await connection.batch(codes.map(([, code]) => ['FUNCTION', 'LOAD', code]));
   return missing;
+}
+
+/**
+ * Each shard has its own libraries, so it can take several primaries to supply them all. Gives, by
+ * their IDs, those that have libraries which no earlier one has, with just those libraries.
+ */
+export async function librarySources(
+  cluster: Cluster,
+  primaries: readonly { readonly id: string }[],
+): Promise<Map<string, Libraries>> {
+  const held = await Promise.all(
+    primaries.map(async ({ id }) => ({
+      id,
+      libraries: await readLibraries(cluster.connection(id)),
+    })),
+  );
+  const supplied = new Set<string>();
+  const sources = new Map<string, Libraries>();
+  for (const { id, libraries } of held) {
+    const fresh = new Map([...libraries].filter(([name]) => !supplied.has(name)));
+    for (const name of fresh.keys()) supplied.add(name);
+    if (fresh.size > 0) sources.set(id, fresh);
+  }
+  return sources;
 }

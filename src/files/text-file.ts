@@ -25,11 +25,7 @@ export async function readTextFile(
 }
 
 /** Stops reading at the limit, so that a huge file or an endless device is refused at once. */
-export async function readSmallFile(
-  path: string,
-  what: string,
-  maxBytes = MEGABYTE,
-): Promise<Buffer> {
+async function readSmallFile(path: string, what: string, maxBytes = MEGABYTE): Promise<Buffer> {
   const chunks: Buffer[] = [];
   try {
     for await (const chunk of createReadStream(path, { end: maxBytes })) {

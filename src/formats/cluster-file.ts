@@ -4,11 +4,16 @@ import * as z from 'zod/mini';
 import { RctError, required, usageError } from '../errors/rct-error.js';
 import { count, formatNumber, listOf, printable, quoteInput } from '../errors/wording.js';
 import { isStandby, type ClusterSpec, type NodeSpec } from '../planning/declared/spec.js';
-import { formatAddress, parseAddress, withoutCredentials } from '../topology/address.js';
+import {
+  formatAddress,
+  isZoneName,
+  parseAddress,
+  withoutCredentials,
+} from '../topology/address.js';
+import { MAX_NODES } from './limits.js';
 import { parseYaml, type Path } from './yaml-document.js';
 
 export const MAX_CLUSTER_FILE_BYTES = 1024 * 1024;
-const MAX_NODES = 4096;
 
 function wholeNumber(min: number, max: number): z.ZodMiniNumberFormat {
   const error = `must be a whole number from ${min} to ${formatNumber(max)}`;
@@ -30,10 +35,7 @@ const longNode = z.strictObject({
   zone: z.optional(
     described(
       'What fails together with this node. The default is its host.',
-      z.string(ZONE).check(
-        z.maxLength(100, ZONE),
-        z.refine((name) => !/\p{C}/u.test(name), ZONE),
-      ),
+      z.string(ZONE).check(z.maxLength(100, ZONE), z.refine(isZoneName, ZONE)),
     ),
   ),
   weight: z.optional(

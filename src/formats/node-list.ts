@@ -2,13 +2,12 @@ import { RctError, usageError } from '../errors/rct-error.js';
 import { count, printable } from '../errors/wording.js';
 import { readTextFile } from '../files/text-file.js';
 import { formatAddress, isZoneName, parseEndpoint, type Endpoint } from '../topology/address.js';
+import { MAX_NODES } from './limits.js';
 
 export interface ListedNode {
   readonly endpoint: Endpoint;
   readonly zone?: string;
 }
-
-const MAX_NODES = 4096;
 
 export async function readNodeList(path: string): Promise<ListedNode[]> {
   return parseNodeList(await readTextFile(path, 'the node list'), path);

@@ -10,12 +10,12 @@ import { isPresent } from '../topology/presence.js';
 import { SlotSet } from '../topology/slots.js';
 import { entryAddress } from '../topology/suggest.js';
 import { shortId, type Topology } from '../topology/topology.js';
+import { MAX_NODES } from './limits.js';
 import { nodeId, slotSet } from './plan-fields.js';
 import { repairSchema } from './repair-schema.js';
 
 export const MAX_PLAN_FILE_BYTES = 16 * 1024 * 1024;
 const FORMAT = 'rct-plan';
-const MAX_NODES = 4096;
 const MAX_DEPTH = 16;
 
 const address = z.string().check(z.refine(isAddress, 'write host:port'));

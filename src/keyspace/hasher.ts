@@ -1,7 +1,7 @@
 import { createHash, hash, type Hash } from 'node:crypto';
 
 /** A digest is the first 52 bits of a SHA-256, so that a number holds it and a sum of two. */
-export const DIGEST_LIMIT = 2 ** 52;
+const DIGEST_LIMIT = 2 ** 52;
 
 /** The sum of a group of digests does not depend on their order. */
 export function addDigests(a: number, b: number): number {

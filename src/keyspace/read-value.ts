@@ -81,7 +81,7 @@ export function hashFields(flat: readonly Reply[]): HashField[] {
 }
 
 /** Versions print one double differently, as `0.1` or `0.10000000000000001`. */
-export function parseScore(text: string): number {
+function parseScore(text: string): number {
   if (text.endsWith('inf')) return text.startsWith('-') ? -Infinity : Infinity;
   return Number(text);
 }

@@ -30,8 +30,8 @@ export async function chooseEngine(
       'Leave out either --rate or --engine atomic.',
     );
   }
-  const touches = (other: SlotSet): boolean => other.overlaps(slots);
-  if (activeJobs(ends.topology).some((job) => touches(job.slots))) {
+
+  if (activeJobs(ends.topology).some((job) => job.slots.overlaps(slots))) {
     return { engine: 'atomic', reason: 'it takes up a job that is already running' };
   }
   if ([ends.source, ends.target].some((node) => !openSlotsOf(node).isEmpty)) {

@@ -1,12 +1,12 @@
 import type { Cluster } from '../connection/cluster.js';
-import type { NodeConnection } from '../connection/node-connection.js';
 import { ReplyError } from '../connection/node-errors.js';
-import { asBytes, asNumber, asText, type Argument, type Command } from '../connection/replies.js';
+import { asText, type Argument, type Command } from '../connection/replies.js';
 import { keyInSlots } from '../topology/key-in-slot.js';
 import { nodeTimeoutOf } from '../topology/server-traits.js';
 import type { SlotSet } from '../topology/slots.js';
 import type { ReachableNode } from '../topology/topology.js';
-import type { KeyCopy, RescueFile } from './rescue-file.js';
+import { readCopies, type KeyCopy } from './key-copies.js';
+import type { RescueFile } from './rescue-file.js';
 
 // Enough to keep the source busy. It would sit out the timeout of each, if the target froze.
 const MOST_IN_FLIGHT = 2;
@@ -113,26 +113,6 @@ export class KeyCarrier {
     const port = Number(settings.get(`cluster-announce-${name}`)) || Number(settings.get(name));
     return port || this.target.address.port;
   }
-}
-
-/** The copies that a node holds of these keys, also in a slot that it only imports. */
-export async function readCopies(
-  connection: NodeConnection,
-  database: number,
-  keys: readonly Buffer[],
-): Promise<KeyCopy[]> {
-  const replies = await connection.pipeline(
-    keys.flatMap((key): Command[] => [['ASKING'], ['PTTL', key], ['ASKING'], ['DUMP', key]]),
-  );
-  // In a MIGRATING slot, ASK is how a node says that it lacks a key.
-  const error = replies.find((reply) => reply instanceof ReplyError && reply.prefix !== 'ASK');
-  if (error instanceof ReplyError) throw error;
-  return keys.flatMap((key, index) => {
-    const [ttl, payload] = [replies[4 * index + 1], replies[4 * index + 3]];
-    if (payload === null || payload instanceof ReplyError || ttl instanceof ReplyError) return [];
-    const expiresAt = asNumber(ttl) < 0 ? 0 : Date.now() + asNumber(ttl);
-    return [{ database, key, payload: asBytes(payload), expiresAt }];
-  });
 }
 
 function keysOf(copies: readonly KeyCopy[]): Buffer[] {

@@ -4,15 +4,7 @@ import { resolve } from 'node:path';
 import { failure } from '../errors/rct-error.js';
 import { quoteBytes } from '../errors/wording.js';
 import { describeFileError } from '../files/text-file.js';
-
-export interface KeyCopy {
-  readonly database: number;
-  readonly key: Buffer;
-  /** What DUMP gave. */
-  readonly payload: Buffer;
-  /** In milliseconds since 1970, or 0 for never. */
-  readonly expiresAt: number;
-}
+import type { KeyCopy } from './key-copies.js';
 
 const HEADER = 'ECHO "rct rescued keys, format version 1"\n';
 const PIECE_BYTES = 1024 * 1024;

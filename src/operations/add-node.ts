@@ -1,11 +1,11 @@
 import type { Cluster } from '../connection/cluster.js';
-import { compareLibraries, readLibraries } from '../connection/functions.js';
+import { compareLibraries, librarySources, readLibraries } from '../connection/functions.js';
 import { required } from '../errors/rct-error.js';
 import { planAddNode, requireAddable, type Arrival } from '../planning/add-node.js';
 import type { Address } from '../topology/address.js';
-import { primariesOf, type ClusterNode, type Topology } from '../topology/topology.js';
+import { ownersOf, type ClusterNode, type Topology } from '../topology/topology.js';
 import type { Change } from './change.js';
-import { identifyNewcomers } from './create.js';
+import { identifyNewcomers } from './newcomers.js';
 
 export interface AddNodeRequest {
   readonly address: Address;
@@ -32,24 +32,17 @@ export function addNode({ address, as, primary }: AddNodeRequest): Change {
   };
 }
 
-/** Each shard has its own libraries, so it can take several primaries to supply them all. */
+/** The primaries that have libraries which the node lacks. */
 async function functionSources(
   cluster: Cluster,
   topology: Topology,
   node: ClusterNode,
 ): Promise<string[]> {
-  const owners = primariesOf(topology).filter(
-    ({ id, report, slots }) => id !== node.id && report && !slots.isEmpty,
-  );
-  const shards = await Promise.all(
-    owners.map(async ({ id }) => ({ id, libraries: await readLibraries(cluster.connection(id)) })),
-  );
+  const owners = ownersOf(topology).filter(({ id, report }) => id !== node.id && report);
+  const sources = await librarySources(cluster, owners);
   const present = await readLibraries(cluster.connection(node.id));
-  const supplied = new Set<string>();
-  return shards.flatMap(({ id, libraries }) => {
-    const fresh = new Map([...libraries].filter(([name]) => !supplied.has(name)));
-    for (const name of fresh.keys()) supplied.add(name);
-    const { missing, differing } = compareLibraries(fresh, present);
+  return [...sources].flatMap(([id, libraries]) => {
+    const { missing, differing } = compareLibraries(libraries, present);
     // The step refuses other code under the same name, before it can serve any slot.
     return missing.length > 0 || (differing.length > 0 && node.slots.isEmpty) ? [id] : [];
   });

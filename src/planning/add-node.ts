@@ -13,8 +13,8 @@ import {
   type Topology,
 } from '../topology/topology.js';
 import { newcomerDifferences } from './differences.js';
-import { unfinishedMoves } from './open-moves.js';
-import { choosePrimaries } from './placement/choose.js';
+import { finishOpenMoves } from './open-moves.js';
+import { choosePrimaries } from './placement/choose-primaries.js';
 import { placementWarnings } from './placement/warnings.js';
 import { planOf, type Plan, type ReplicateStep, type Step } from './plan.js';
 import { balanceMoves, participants } from './rebalance.js';
@@ -132,8 +132,7 @@ function attachment(topology: Topology, { node, primary }: Arrival): ReplicateSt
 }
 
 function shareSteps(observed: Topology, node: ClusterNode): Step[] {
-  const first = { kind: 'move-slots', moves: unfinishedMoves(observed) } as const;
-  const topology = simulate(observed, [first]);
+  const { first, topology } = finishOpenMoves(observed);
   const weights = participants(topology, { weights: new Map([[node.id, 1]]), skipEmpty: true });
   return [first, { kind: 'move-slots', moves: balanceMoves(topology, weights) }];
 }

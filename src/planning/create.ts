@@ -9,10 +9,11 @@ import {
   type ReachableNode,
   type Topology,
 } from '../topology/topology.js';
-import { choosePrimaries } from './placement/choose.js';
-import { placeCluster, splitSlots, type ShardLayout } from './placement/new-cluster.js';
-import { explainCrowding } from './placement/warnings.js';
+import { choosePrimaries } from './placement/choose-primaries.js';
+import { placeCluster, type ShardLayout } from './placement/new-cluster.js';
+import { explainCrowding, FEW_PRIMARIES } from './placement/warnings.js';
 import { planOf, type AssignSlotsStep, type Plan, type ReplicateStep, type Step } from './plan.js';
+import { splitSlots } from './shares.js';
 import { simulate } from './simulate.js';
 import { notEmpty, occupancyOf } from './vacancy.js';
 
@@ -60,9 +61,7 @@ export function planCreate(topology: Topology, wanted: NewCluster): Plan {
         ? [`The nodes do not divide evenly: ${count(extra, 'shard')} will have an extra replica.`]
         : [],
     warnings: [
-      ...(shards < 3
-        ? ['With fewer than 3 primaries, no replica can be elected when one fails.']
-        : []),
+      ...(shards < 3 ? [FEW_PRIMARIES] : []),
       ...explainCrowding(simulate(topology, steps)),
     ],
   };

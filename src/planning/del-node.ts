@@ -9,12 +9,13 @@ import {
   type ClusterNode,
   type Topology,
 } from '../topology/topology.js';
+import { drainMoves } from './drain.js';
 import { electorateOf, promoteCommand } from './election.js';
-import { unfinishedMoves } from './open-moves.js';
-import { bestReplica, choosePrimaries } from './placement/choose.js';
-import { placementWarnings } from './placement/warnings.js';
+import { finishOpenMoves } from './open-moves.js';
+import { bestReplica } from './placement/best-replica.js';
+import { choosePrimaries } from './placement/choose-primaries.js';
+import { fewPrimariesWarning, placementWarnings } from './placement/warnings.js';
 import { planOf, type Plan, type Step } from './plan.js';
-import { drainMoves } from './rebalance.js';
 import { simulate } from './simulate.js';
 
 export interface Departure {
@@ -31,17 +32,10 @@ export function planDelNode(topology: Topology, { node, drain, shutdown }: Depar
   const moves = drain ? drainSteps(topology, node) : [];
   const steps = [...moves, ...removalSteps(simulate(topology, moves), [node.id], shutdown)];
   const after = simulate(topology, steps);
-  const owners = ({ shards }: Topology): number =>
-    shards.filter(({ primary }) => !primary.slots.isEmpty).length;
-  const losesQuorum = owners(after) < 3 && owners(after) < owners(topology);
+
   return planOf('del-node', topology, {
     steps,
-    warnings: [
-      ...placementWarnings(topology, after),
-      ...(losesQuorum
-        ? ['With fewer than 3 primaries, no replica can be elected when one fails.']
-        : []),
-    ],
+    warnings: [...placementWarnings(topology, after), ...fewPrimariesWarning(topology, after)],
   });
 }
 
@@ -69,12 +63,11 @@ export function removalSteps(
   ];
 }
 
-function drainSteps(topology: Topology, node: ClusterNode): Step[] {
-  const unfinished = unfinishedMoves(topology);
-  const isInvolved = unfinished.some(({ from, to }) => from === node.id || to === node.id);
+function drainSteps(observed: Topology, node: ClusterNode): Step[] {
+  const { first, topology } = finishOpenMoves(observed);
+  const isInvolved = first.moves.some(({ from, to }) => from === node.id || to === node.id);
   if (node.slots.isEmpty && !isInvolved) return [];
-  const first = { kind: 'move-slots', moves: unfinished } as const;
-  return [first, { kind: 'move-slots', moves: drainMoves(simulate(topology, [first]), node.id) }];
+  return [first, { kind: 'move-slots', moves: drainMoves(topology, node.id) }];
 }
 
 function requireDrainable(topology: Topology, node: ClusterNode, drain: boolean): void {

@@ -10,7 +10,7 @@ import {
   type ClusterNode,
   type Topology,
 } from '../topology/topology.js';
-import { bestReplica } from './placement/choose.js';
+import { bestReplica } from './placement/best-replica.js';
 import { planOf, type Plan, type Step } from './plan.js';
 import { simulate } from './simulate.js';
 

@@ -13,7 +13,7 @@ import {
   type Topology,
 } from '../topology/topology.js';
 import { promoteCommand } from './election.js';
-import { bestReplica } from './placement/choose.js';
+import { bestReplica } from './placement/best-replica.js';
 import { planOf, type FailoverStep, type Plan } from './plan.js';
 
 export interface Promotion {

@@ -2,6 +2,8 @@ import { activeJobs } from '../topology/migration-job.js';
 import type { Move } from '../topology/move.js';
 import { SlotPiles } from '../topology/slot-piles.js';
 import { primariesOf, type ClusterNode, type Topology } from '../topology/topology.js';
+import type { MoveSlotsStep } from './plan.js';
+import { simulate } from './simulate.js';
 
 /**
  * The moves that an earlier run left halfway, and that can simply be finished: open slots whose
@@ -23,6 +25,12 @@ export function unfinishedMoves(topology: Topology): Move[] {
     .filter(({ from, to }) => isLive(from) && isLive(to))
     .map(({ from, to, slots }) => ({ from, to, slots }));
   return [...open, ...jobs];
+}
+
+/** The first step of a plan that moves slots, and the cluster that the rest is planned on. */
+export function finishOpenMoves(observed: Topology): { first: MoveSlotsStep; topology: Topology } {
+  const first = { kind: 'move-slots', moves: unfinishedMoves(observed) } as const;
+  return { first, topology: simulate(observed, [first]) };
 }
 
 function markedPrimaries(primaries: readonly ClusterNode[]): Map<number, ClusterNode[]> {

@@ -114,8 +114,8 @@ export function planOf(operation: string, topology: Topology, parts: PlanParts):
   };
 }
 
-export function movesOf(plan: Plan): Move[] {
-  return plan.steps.flatMap((step) => (step.kind === 'move-slots' ? step.moves : []));
+export function movesOf({ steps }: Pick<Plan, 'steps'>): Move[] {
+  return steps.flatMap((step) => (step.kind === 'move-slots' ? step.moves : []));
 }
 
 /** The IDs of the nodes that a step changes or needs. */

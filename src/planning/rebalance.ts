@@ -1,7 +1,5 @@
 import { sum } from '../collections/totals.js';
 import { refusal, usageError } from '../errors/rct-error.js';
-import { count, formatBytes } from '../errors/wording.js';
-import { keyMemory, tightestMember, withMargin } from '../topology/memory.js';
 import type { Move } from '../topology/move.js';
 import { uncoveredSlots } from '../topology/ownership.js';
 import { slotTotal } from '../topology/slots.js';
@@ -13,10 +11,9 @@ import {
   type ClusterNode,
   type Topology,
 } from '../topology/topology.js';
-import { unfinishedMoves } from './open-moves.js';
+import { finishOpenMoves } from './open-moves.js';
 import { planOf, type Plan } from './plan.js';
 import { apportion } from './shares.js';
-import { simulate } from './simulate.js';
 import { movesToCounts } from './transfers.js';
 
 export interface RebalanceGoal {
@@ -28,13 +25,12 @@ export interface RebalanceGoal {
 }
 
 export function planRebalance(observed: Topology, goal: RebalanceGoal): Plan {
-  const unfinished = unfinishedMoves(observed);
-  const first = { kind: 'move-slots', moves: unfinished } as const;
-  const topology = simulate(observed, [first]);
+  const { first, topology } = finishOpenMoves(observed);
   const weights = participants(topology, goal);
   const moves = balanceMoves(topology, weights);
   // A run that was cut short is finished, however little is left of it.
-  const isDue = unfinished.length > 0 || exceedsThreshold(topology, weights, goal.thresholdPercent);
+  const isDue =
+    first.moves.length > 0 || exceedsThreshold(topology, weights, goal.thresholdPercent);
   const tolerated = `Every primary is within ${goal.thresholdPercent}% of its share. --threshold 0 evens them out exactly.`;
   return planOf('rebalance', observed, {
     steps: [first, { kind: 'move-slots', moves: isDue ? moves : [] }],
@@ -88,31 +84,6 @@ export function balanceMoves(topology: Topology, weights: ReadonlyMap<string, nu
   return movesToCounts(new Map(nodes.map((node, index) => [node, shares[index] ?? 0])));
 }
 
-/** Spreads a primary's slots over the other shards: the smallest first, and within their memory. */
-export function drainMoves(topology: Topology, id: string): Move[] {
-  const drained = nodeById(topology, id);
-  if (drained.slots.isEmpty) return [];
-  const others = primariesOf(topology).filter((node) => node.id !== id && node.report);
-  const serving = others.filter((node) => !node.slots.isEmpty);
-  const bytes = withMargin(drained.report ? keyMemory(drained.report.info) : 0);
-  const takers = (serving.length > 0 ? serving : others).map((node) => {
-    const freeBytes = tightestMember(topology, node)?.freeBytes ?? 0;
-    const room = bytes === 0 ? Infinity : Math.floor((freeBytes * drained.slots.size) / bytes);
-    return { node, wanted: node.slots.size, most: node.slots.size + Math.max(0, room) };
-  });
-  for (let left = drained.slots.size, level = 0; left > 0; level++) {
-    const open = takers.filter(({ wanted, most }) => wanted < most);
-    if (open.length === 0) throw nowhereToDrain(drained, bytes, takers.length);
-    level = Math.max(level, Math.min(...open.map(({ wanted }) => wanted)));
-    for (const taker of open.filter(({ wanted }) => wanted <= level).slice(0, left)) {
-      taker.wanted++;
-      left--;
-    }
-  }
-  const counts = takers.map(({ node, wanted }): [ClusterNode, number] => [node, wanted]);
-  return movesToCounts(new Map([[drained, 0], ...counts]));
-}
-
 function exceedsThreshold(
   topology: Topology,
   weights: ReadonlyMap<string, number>,
@@ -124,15 +95,4 @@ function exceedsThreshold(
     const share = (total * weight) / allWeight;
     return Math.abs(nodeById(topology, id).slots.size - share) > (share * percent) / 100;
   });
-}
-
-function nowhereToDrain(node: ClusterNode, bytes: number, others: number): Error {
-  const slots = count(node.slots.size, 'slot');
-  return refusal(
-    others === 0 ? 'last-primary' : 'no-room',
-    others === 0
-      ? `No other primary can take the ${slots} of ${nameOf(node)}.`
-      : `The other shards lack room for the ${slots} of ${nameOf(node)}, about ${formatBytes(bytes)}.`,
-    'Add a primary, or give the other shards more memory, and run the command again.',
-  );
 }

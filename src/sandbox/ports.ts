@@ -2,7 +2,7 @@ import { randomInt } from 'node:crypto';
 import { createServer } from 'node:net';
 import { failure } from '../errors/rct-error.js';
 
-export const BUS_OFFSET = 10000;
+const BUS_OFFSET = 10000;
 
 // Both a port and its bus port stay below the range that the system gives to outgoing connections.
 const [LOWEST_PORT, HIGHEST_PORT] = [10000, 19999];

@@ -60,7 +60,7 @@ export function summarizeShards(topology: Topology): ShardSummary[] {
   }));
 }
 
-export function summarizeNode(node: ClusterNode): NodeSummary {
+function summarizeNode(node: ClusterNode): NodeSummary {
   const info = node.report?.info;
   return {
     id: node.id,

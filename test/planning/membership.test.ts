@@ -5,10 +5,10 @@ import { planAddNode } from '../../src/planning/add-node.js';
 import { planCreate } from '../../src/planning/create.js';
 import { planDelNode } from '../../src/planning/del-node.js';
 import { planFailover } from '../../src/planning/failover.js';
-import { bestReplica } from '../../src/planning/placement/choose.js';
+import { bestReplica } from '../../src/planning/placement/best-replica.js';
 import { crowding } from '../../src/planning/placement/crowding.js';
-import { splitSlots } from '../../src/planning/placement/new-cluster.js';
 import type { Plan, Step } from '../../src/planning/plan.js';
+import { splitSlots } from '../../src/planning/shares.js';
 import { simulate } from '../../src/planning/simulate.js';
 import { uncoveredSlots } from '../../src/topology/ownership.js';
 import {

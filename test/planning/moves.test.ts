@@ -1,8 +1,9 @@
 import { expect } from 'chai';
 import fc from 'fast-check';
+import { drainMoves } from '../../src/planning/drain.js';
 import { unfinishedMoves } from '../../src/planning/open-moves.js';
 import { movesOf } from '../../src/planning/plan.js';
-import { drainMoves, planRebalance } from '../../src/planning/rebalance.js';
+import { planRebalance } from '../../src/planning/rebalance.js';
 import { movesByCount, planRange } from '../../src/planning/reshard.js';
 import { simulate } from '../../src/planning/simulate.js';
 import type { Move } from '../../src/topology/move.js';

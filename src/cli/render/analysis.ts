@@ -8,6 +8,7 @@ import {
 } from '../../errors/wording.js';
 import type { LoadSources } from '../../keyspace/slot-load.js';
 import type { Analysis } from '../../operations/analyze/analyze.js';
+import { LARGE_SHARD_GB } from '../../operations/analyze/distribution.js';
 import type { PolicyAudit } from '../../operations/analyze/policy-groups.js';
 import { colors, labelled, wrap } from '../output.js';
 import { renderKey } from './key-name.js';
@@ -138,7 +139,7 @@ function renderOversized({ shards }: Analysis): string[] {
     .map(({ primary, usedMemoryBytes }) =>
       labelled(
         'Warning:',
-        `${primary} uses ${formatBytes(usedMemoryBytes)}. A shard over 25 GB is slow to fork, sync and move. Add a shard with rct add-node.`,
+        `${primary} uses ${formatBytes(usedMemoryBytes)}. A shard over ${LARGE_SHARD_GB} GB is slow to fork, sync and move. Add a shard with rct add-node.`,
         colors.yellow,
       ),
     );

@@ -4,7 +4,7 @@ import type { LoadSources, SlotLoad } from '../../keyspace/slot-load.js';
 import { SLOT_COUNT, type SlotRange } from '../../topology/slots.js';
 import type { LargeKey, TagLoad } from './leaders.js';
 
-export const LARGE_SHARD_BYTES = 25 * 1024 ** 3;
+export const LARGE_SHARD_GB = 25;
 const SLOTS_A_BAR = 1024;
 
 export interface ShardReading {
@@ -59,7 +59,7 @@ export function distributionOf(readings: readonly ShardReading[], top: number): 
     keys: sum(load.keys.values()),
     memoryBytes: sum(load.memory.values()),
     usedMemoryBytes,
-    oversized: usedMemoryBytes > LARGE_SHARD_BYTES,
+    oversized: usedMemoryBytes > LARGE_SHARD_GB * 1024 ** 3,
     sampledKeys: load.sampledKeys,
     sources: load.sources,
   }));

@@ -2,7 +2,7 @@ import { lookUntil } from '../../connection/wait.js';
 import { refusal } from '../../errors/rct-error.js';
 import { formatBytes, formatDuration } from '../../errors/wording.js';
 import { promoteCommand } from '../../planning/election.js';
-import { NEGLIGIBLE_LAG_BYTES } from '../../planning/placement/choose.js';
+import { NEGLIGIBLE_LAG_BYTES } from '../../planning/placement/best-replica.js';
 import type { FailoverStep } from '../../planning/plan.js';
 import { slotsOpenWith } from '../../topology/ownership.js';
 import { suggest } from '../../topology/suggest.js';

@@ -6,7 +6,7 @@ import { Pending, throwIfStopped, waitFor } from '../../connection/wait.js';
 import { failure } from '../../errors/rct-error.js';
 import { formatBytes } from '../../errors/wording.js';
 import { electorateOf, obstacleTo, promoteCommand } from '../../planning/election.js';
-import { NEGLIGIBLE_LAG_BYTES } from '../../planning/placement/choose.js';
+import { NEGLIGIBLE_LAG_BYTES } from '../../planning/placement/best-replica.js';
 import type { FailoverStep } from '../../planning/plan.js';
 import { describeDisagreement, disagreements } from '../../topology/agreement.js';
 import {

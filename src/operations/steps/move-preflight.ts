@@ -31,11 +31,7 @@ export async function preflightMoves(
   if (context.topology === context.observed) {
     const leaving = slotsOf(moves);
     for (const id of new Set(moves.map(({ from }) => from))) {
-      await requireNoStrandedKeys(
-        id,
-        slotsAtRisk(nodeById(context.observed, id), leaving),
-        context,
-      );
+      await requireNoLeftovers(id, slotsAtRisk(nodeById(context.observed, id), leaving), context);
     }
   }
   const total = slotTotal(moves);
@@ -67,7 +63,7 @@ async function preflightMove(
   const { engine, reason } = await chooseEngine(cluster, ends, move.slots, moving);
   context.note(`Slots move ${ENGINE_NAMES[engine]}, because ${reason}.`);
   if (engine === 'migrate') await requireKeyByKey(cluster, ends);
-  await requireNoStrandedKeys(move.to, awaitedSlots(move, observed), context);
+  await requireNoLeftovers(move.to, awaitedSlots(move, observed), context);
 
   // The keys are where they are now, which may not be where the steps before this leave them.
   const survey = SlotSurvey.of(cluster);
@@ -124,7 +120,7 @@ function awaitedSlots(move: Move, observed: Topology): SlotSet {
   return move.slots.minus(expected);
 }
 
-async function requireNoStrandedKeys(
+async function requireNoLeftovers(
   id: string,
   slots: SlotSet,
   { cluster, observed }: PreflightContext,

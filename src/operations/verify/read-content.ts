@@ -45,7 +45,7 @@ export async function readContent(
       }
     },
     onStranded: (amount: number) => void (stranded += amount),
-    onOpaque: (type: string) => void addTo(opaque, type, 1),
+    onOpaque: (type: string) => addTo(opaque, type, 1),
   };
   const readNode = async ({ id, slots, report }: ReachableNode): Promise<void> => {
     for (const database of report.info.keysByDatabase.keys()) {

@@ -4,14 +4,16 @@ import {
   isInSync,
   nameOf,
   nodeById,
+  ownersOf,
   shardOf,
   type ClusterNode,
   type Topology,
 } from '../../topology/topology.js';
 import { removalSteps } from '../del-node.js';
-import { unfinishedMoves } from '../open-moves.js';
-import { bestReplica, choosePrimaries } from '../placement/choose.js';
-import { explainCrowding, placementWarnings } from '../placement/warnings.js';
+import { finishOpenMoves } from '../open-moves.js';
+import { bestReplica } from '../placement/best-replica.js';
+import { choosePrimaries } from '../placement/choose-primaries.js';
+import { explainCrowding, fewPrimariesWarning, placementWarnings } from '../placement/warnings.js';
 import { planOf, type Plan, type ReplicateStep, type Step } from '../plan.js';
 import { simulate } from '../simulate.js';
 import { arrange, type PlannedShard } from './arrange.js';
@@ -41,8 +43,7 @@ export function planApply(observed: Topology, goal: Goal, functionSources: strin
   const strangers = unjoined(observed, [...listed]);
   if (rescues.length > 0)
     add({ kind: 'join', nodes: strangers }, ...rescues.flatMap((p) => p.steps));
-  const unfinished = { kind: 'move-slots', moves: unfinishedMoves(topology) } as const;
-  const start = simulate(topology, [unfinished]);
+  const { first: unfinished, topology: start } = finishOpenMoves(topology);
   const members = goal.members.map(({ id, weight }) => ({ ...nodeById(start, id), weight }));
   const shards = arrange(start, { ...goal, members });
 
@@ -153,12 +154,8 @@ function weightNote({ members }: PlannedShard): string[] {
 }
 
 function warningsFor(before: Topology, after: Topology): string[] {
-  const owners = ({ nodes }: Topology): number =>
-    nodes.filter(({ slots }) => !slots.isEmpty).length;
   return [
-    ...(owners(after) < 3 && owners(after) !== owners(before)
-      ? ['With fewer than 3 primaries, no replica can be elected when one fails.']
-      : []),
-    ...(owners(before) === 0 ? explainCrowding(after) : placementWarnings(before, after)),
+    ...fewPrimariesWarning(before, after),
+    ...(ownersOf(before).length === 0 ? explainCrowding(after) : placementWarnings(before, after)),
   ];
 }

@@ -4,7 +4,7 @@ import { sumOf } from '../../collections/totals.js';
 import { required } from '../../errors/rct-error.js';
 import { SLOT_COUNT } from '../../topology/slots.js';
 import { isInSync, type ClusterNode, type Topology } from '../../topology/topology.js';
-import { Tally } from '../placement/crowding.js';
+import { Headcount } from '../placement/crowding.js';
 import { exchangeReplicas, Group } from '../placement/exchange.js';
 import { placeCluster } from '../placement/new-cluster.js';
 import { unjoined } from './one-cluster.js';
@@ -57,7 +57,7 @@ class Arrangement {
         serving.map(({ id }) => id),
       ),
     );
-    const meanWeight = sumOf(serving, (node) => weightOf(node)) / serving.length;
+    const meanWeight = sumOf(serving, weightOf) / serving.length;
     this.weightOfSlot = (meanWeight * goal.shards) / SLOT_COUNT;
     const completeness = ({ members }: PlannedShard): number => Math.min(members.length, this.size);
     const keys = ({ primary }: PlannedShard): number => primary.report?.info.keys ?? 0;
@@ -77,7 +77,7 @@ class Arrangement {
 
   /** Starts a shard, with an empty primary if there is one, and else with a spare replica. */
   found(): void {
-    const primaries = new Tally(this.shards.map(({ primary }) => primary));
+    const primaries = new Headcount(this.shards.map(({ primary }) => primary));
     const candidates = this.available();
     const nodes = groupBy(this.serving, (node) => `${weightOf(node)}`);
     const shards = groupBy(this.shards, ({ members }) => `${statedWeight(members) ?? 1}`);
@@ -154,7 +154,7 @@ class Arrangement {
     // With no member left to state its weight, a shard's slots show what it was.
     const implied = primary.slots.size * this.weightOfSlot;
     const weight = members.length === 0 ? implied : (stated ?? 1);
-    return [Number(clash), new Tally(members).costOf(node), Math.abs(weight - weightOf(node))];
+    return [Number(clash), new Headcount(members).costOf(node), Math.abs(weight - weightOf(node))];
   }
 
   private idleWith({ id }: ClusterNode): Member[] {

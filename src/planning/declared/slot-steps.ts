@@ -3,10 +3,9 @@ import { required, usageError } from '../../errors/rct-error.js';
 import { uncoveredSlots } from '../../topology/ownership.js';
 import { SLOT_COUNT } from '../../topology/slots.js';
 import { nameOf, nodeById, type Topology } from '../../topology/topology.js';
-import { splitSlots } from '../placement/new-cluster.js';
 import type { AssignSlotsStep, MoveSlotsStep } from '../plan.js';
 import { balanceMoves } from '../rebalance.js';
-import { apportion } from '../shares.js';
+import { apportion, splitSlots } from '../shares.js';
 import type { PlannedShard } from './arrange.js';
 import { statedWeight } from './spec.js';
 
@@ -32,7 +31,7 @@ export function assignment(topology: Topology, shards: readonly PlannedShard[]):
 
 /** Brings each shard to its share, and drains those that do not stay. */
 export function balancing(topology: Topology, shards: readonly PlannedShard[]): MoveSlotsStep {
-  const total = sumOf(shards, (shard) => weightOf(shard));
+  const total = sumOf(shards, weightOf);
   const starved = shards.find((shard) => (weightOf(shard) * SLOT_COUNT) / total < 1 - 1e-9);
   if (starved) {
     throw usageError(

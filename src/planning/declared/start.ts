@@ -5,7 +5,7 @@ import { describeAbsence, isPresent, whyAbsent } from '../../topology/presence.j
 import { suggest } from '../../topology/suggest.js';
 import { nameOf, type Topology } from '../../topology/topology.js';
 import { planFailover } from '../failover.js';
-import { bestReplica } from '../placement/choose.js';
+import { bestReplica } from '../placement/best-replica.js';
 import type { Plan } from '../plan.js';
 import type { Goal } from './spec.js';
 

@@ -6,11 +6,10 @@ import { count, formatBytes, formatDuration } from '../../errors/wording.js';
 import type { Move } from '../../topology/move.js';
 import { SlotSet } from '../../topology/slots.js';
 import { nameOfId, nodeById, type Topology } from '../../topology/topology.js';
-import { unfinishedMoves } from '../open-moves.js';
+import { finishOpenMoves } from '../open-moves.js';
 import { planOf, type Plan } from '../plan.js';
 import { participants, type RebalanceGoal } from '../rebalance.js';
 import { apportion } from '../shares.js';
-import { simulate } from '../simulate.js';
 import { meanLevel, Totals, type Bin, type Item } from './bins.js';
 import { GOAL, levelLoad } from './level.js';
 
@@ -30,8 +29,7 @@ const AMOUNTS: Record<Measure, (load: number) => string> = {
 const MOST_PASSES = 10;
 
 export function planRebalanceByLoad(observed: Topology, goal: LoadGoal): Plan {
-  const first = { kind: 'move-slots', moves: unfinishedMoves(observed) } as const;
-  const topology = simulate(observed, [first]);
+  const { first, topology } = finishOpenMoves(observed);
   const weights = participants(topology, goal);
   const bins = [...weights]
     .map(([id, weight]) => ({ id, weight }))

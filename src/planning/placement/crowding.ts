@@ -11,17 +11,17 @@ const ZONE_WEIGHT = 2 ** 32;
  * pairs that share a host. 0 is perfect. Scores of several groups can be added.
  */
 export function crowding(members: readonly Placed[]): number {
-  const tally = new Tally();
+  const headcount = new Headcount();
   let score = 0;
   for (const member of members) {
-    score += tally.costOf(member);
-    tally.add(member);
+    score += headcount.costOf(member);
+    headcount.add(member);
   }
   return score;
 }
 
 /** Counts a group's members by zone and by host. */
-export class Tally {
+export class Headcount {
   private readonly zones = new Map<string, number>();
   private readonly hosts = new Map<string, number>();
 
@@ -43,7 +43,7 @@ export class Tally {
   }
 
   /** This group has at least two more than the other in the node's zone, or on its host. */
-  outnumbers(other: Tally, node: Placed): boolean {
+  outnumbers(other: Headcount, node: Placed): boolean {
     return (
       this.inZoneOf(node) > other.inZoneOf(node) + 1 ||
       this.onHostOf(node) > other.onHostOf(node) + 1

@@ -1,12 +1,12 @@
-import { closeness, placeKey, Tally, type Placed } from './crowding.js';
+import { closeness, placeKey, Headcount, type Placed } from './crowding.js';
 
 /** A shard on paper: the members that stay, and the replicas that may still go elsewhere. */
 export class Group<N extends Placed> {
-  readonly tally: Tally;
+  readonly headcount: Headcount;
   readonly loose: N[] = [];
 
   constructor(readonly fixed: readonly N[]) {
-    this.tally = new Tally(fixed);
+    this.headcount = new Headcount(fixed);
   }
 
   get size(): number {
@@ -15,12 +15,12 @@ export class Group<N extends Placed> {
 
   add(node: N): void {
     this.loose.push(node);
-    this.tally.add(node);
+    this.headcount.add(node);
   }
 
   remove(node: N): void {
     this.loose.splice(this.loose.indexOf(node), 1);
-    this.tally.add(node, -1);
+    this.headcount.add(node, -1);
   }
 }
 
@@ -48,10 +48,10 @@ export function* crowdsIn<N extends Placed>(
   const even = new Set<string>();
   for (const from of groups) {
     for (const node of membersOf(from)) {
-      const counts = [from.tally.inZoneOf(node), from.tally.onHostOf(node)];
+      const counts = [from.headcount.inZoneOf(node), from.headcount.onHostOf(node)];
       const situation = `${counts.join(' ')} ${placeKey(node)}`;
       if (Math.max(...counts) < 2 || even.has(situation)) continue;
-      const emptier = groups.filter(({ tally }) => from.tally.outnumbers(tally, node));
+      const emptier = groups.filter(({ headcount }) => from.headcount.outnumbers(headcount, node));
       if (emptier.length > 0) yield { node, from, emptier };
       else even.add(situation);
     }
@@ -60,7 +60,7 @@ export function* crowdsIn<N extends Placed>(
 
 function trade<N extends Placed>(node: N, from: Group<N>, to: Group<N>): boolean {
   const saved = (leaver: N, old: Group<N>, next: Group<N>): number =>
-    old.tally.costOf(leaver) - closeness(leaver, leaver) - next.tally.costOf(leaver);
+    old.headcount.costOf(leaver) - closeness(leaver, leaver) - next.headcount.costOf(leaver);
   const gain = saved(node, from, to);
   if (gain <= 0 || from.size <= to.size) {
     const partner = to.loose.find(

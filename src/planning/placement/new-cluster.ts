@@ -1,9 +1,8 @@
 import { groupBy } from '../../collections/groups.js';
 import { cheapest } from '../../collections/ranking.js';
 import { required } from '../../errors/rct-error.js';
-import { SLOT_COUNT, SlotSet } from '../../topology/slots.js';
 import { failureDomain } from '../../topology/topology.js';
-import { placeKey, Tally, type Placed } from './crowding.js';
+import { Headcount, placeKey, type Placed } from './crowding.js';
 import { crowdsIn, exchangeReplicas, Group } from './exchange.js';
 import { halve } from './halve.js';
 
@@ -34,22 +33,6 @@ export function placeCluster<N extends Placed>(
   }));
 }
 
-/** redis-cli's split, with its 32-bit arithmetic, so that both tools give the same ranges. */
-export function splitSlots(shards: number): SlotSet[] {
-  const share = Math.fround(SLOT_COUNT / shards);
-  let [first, cursor] = [0, 0];
-  return Array.from({ length: shards }, (_, index) => {
-    cursor = Math.fround(cursor + share);
-    // Rounding errors add up over thousands of shards, and the later ones need a slot each.
-    const latest = SLOT_COUNT - (shards - index);
-    const end = index === shards - 1 ? latest : Math.round(Math.fround(cursor - 1));
-    const last = Math.min(latest, Math.max(first, end));
-    const slots = SlotSet.fromRanges([[first, last]]);
-    first = last + 1;
-    return slots;
-  });
-}
-
 /** The first node of each host, then the second of each, and so on. */
 export function dealOverHosts<N extends Placed>(nodes: readonly N[]): N[] {
   return [...groupBy(nodes, (node) => node.address.host).values()]
@@ -60,7 +43,7 @@ export function dealOverHosts<N extends Placed>(nodes: readonly N[]): N[] {
 
 /** Again and again, takes the first node that adds least to the crowding of those before it. */
 function spreadPrimaries<N extends Placed>(nodes: readonly N[], amount: number): Set<N> {
-  const [chosen, tally] = [new Set<N>(), new Tally()];
+  const [chosen, headcount] = [new Set<N>(), new Headcount()];
   const rank = new Map(nodes.map((node, index) => [node, index]));
   const queues = [...groupBy(nodes, placeKey).values()] as N[][];
   while (chosen.size < amount) {
@@ -68,12 +51,12 @@ function spreadPrimaries<N extends Placed>(nodes: readonly N[], amount: number):
     if (next.length === 0) throw new Error('there are more shards than nodes');
     next.sort((a, b) => (rank.get(a.node) ?? 0) - (rank.get(b.node) ?? 0));
     // Costs only rise, so one pass can take every node that is still at the lowest.
-    const lowest = Math.min(...next.map(({ node }) => tally.costOf(node)));
+    const lowest = Math.min(...next.map(({ node }) => headcount.costOf(node)));
     for (const { node, queue } of next) {
-      if (chosen.size === amount || tally.costOf(node) > lowest) continue;
+      if (chosen.size === amount || headcount.costOf(node) > lowest) continue;
       queue.shift();
       chosen.add(node);
-      tally.add(node);
+      headcount.add(node);
     }
   }
   return chosen;
@@ -103,7 +86,9 @@ function regroupOnePair<N extends Placed>(groups: Group<N>[]): boolean {
   if (!crowd) return false;
   const pair = [crowd.from, ...crowd.emptier.slice(0, 1)];
   const halves = halve(pair.flatMap(membersOf));
-  const primaries = new Tally(groups.flatMap((group) => (pair.includes(group) ? [] : group.fixed)));
+  const primaries = new Headcount(
+    groups.flatMap((group) => (pair.includes(group) ? [] : group.fixed)),
+  );
   for (const [index, old] of pair.entries()) {
     const half = halves[index] ?? [];
     const primary = required(

@@ -4,6 +4,7 @@ import { isPresent } from '../../topology/presence.js';
 import {
   failureDomain,
   nameOf,
+  ownersOf,
   shardOf,
   type ClusterNode,
   type Shard,
@@ -29,6 +30,15 @@ export function placementWarnings(before: Topology, after: Topology): string[] {
     if (crowding(now) <= crowding(old)) return [];
     return [`${subject} will have ${describeCrowds(now)}.`];
   });
+}
+
+export const FEW_PRIMARIES =
+  'With fewer than 3 primaries, no replica can be elected when one fails.';
+
+/** For a plan that changes the number of primaries to one that is too low. */
+export function fewPrimariesWarning(before: Topology, after: Topology): string[] {
+  const owners = ownersOf(after).length;
+  return owners < 3 && owners !== ownersOf(before).length ? [FEW_PRIMARIES] : [];
 }
 
 /** Says why a new cluster's shards or primaries could not be kept apart. */

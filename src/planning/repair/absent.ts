@@ -5,7 +5,7 @@ import { describeAbsence } from '../../topology/presence.js';
 import { SlotSet } from '../../topology/slots.js';
 import { nameOf, type ClusterNode, type Shard, type Topology } from '../../topology/topology.js';
 import { electorateOf, promoteCommand } from '../election.js';
-import { bestReplica } from '../placement/choose.js';
+import { bestReplica } from '../placement/best-replica.js';
 import { hearsayOf, isLinked } from './links.js';
 import type { Worksheet } from './worksheet.js';
 

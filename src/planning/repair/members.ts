@@ -8,7 +8,7 @@ import {
   type ReachableNode,
   type Topology,
 } from '../../topology/topology.js';
-import { choosePrimaries } from '../placement/choose.js';
+import { choosePrimaries } from '../placement/choose-primaries.js';
 import { hearsayOf } from './links.js';
 import type { Worksheet } from './worksheet.js';
 

@@ -1,3 +1,4 @@
+import { cheapest } from '../../collections/ranking.js';
 import { parseAddress } from '../../topology/address.js';
 import { openSlotsIn } from '../../topology/ownership.js';
 import { isPresent } from '../../topology/presence.js';
@@ -11,7 +12,7 @@ import {
   type Topology,
 } from '../../topology/topology.js';
 import { unfinishedMoves } from '../open-moves.js';
-import { nodesOfStep, type Step } from '../plan.js';
+import { movesOf, nodesOfStep, type Step } from '../plan.js';
 import { simulate } from '../simulate.js';
 import { stalePlan, type SavedPlan } from './saved-plan.js';
 
@@ -39,7 +40,7 @@ export function progressOf(saved: SavedPlan, now: Topology): number {
   ]);
   const reached = findings.findLastIndex((changes) => changes.length === 0);
   if (reached < 0) {
-    const [reason = ''] = findings.reduce((a, b) => (b.length < a.length ? b : a));
+    const [reason = ''] = cheapest(findings, ({ length }) => [length]) ?? [];
     throw stalePlan(saved, reason);
   }
   const ahead = nodesThatMatter(stages.slice(reached));
@@ -141,20 +142,17 @@ function isAdrift(node: ClusterNode, state: Topology, start: Topology): boolean 
 
 /** Slots of the plan that have gone, or are going, some other way than it says. */
 function strayMoves(steps: readonly Step[], { now, rest }: Stage): string[] {
-  const movesIn = (some: readonly Step[]): ReturnType<typeof unfinishedMoves> =>
-    some.flatMap((step) => (step.kind === 'move-slots' ? step.moves : []));
-
-  const ahead = movesIn(rest);
+  const ahead = movesOf({ steps: rest });
   const unfinished = unfinishedMoves(now);
   const onCourse = unfinished.map(({ from, to, slots }) =>
     slots.intersect(slotsOf(ahead.filter((move) => move.from === from && move.to === to))),
   );
   const open = slotsOf(unfinished)
     .plus(openSlotsIn(now))
-    .intersect(slotsOf(movesIn(steps)))
+    .intersect(slotsOf(movesOf({ steps })))
     .minus(SlotSet.union(onCourse));
   const gone = SlotSet.union(
-    movesIn(rest.slice(0, 1)).map(({ from, to, slots }) =>
+    movesOf({ steps: rest.slice(0, 1) }).map(({ from, to, slots }) =>
       slots.minus(slotsOfNode(now, from)).minus(slotsOfNode(now, to)),
     ),
   );

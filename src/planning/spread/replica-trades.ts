@@ -1,12 +1,12 @@
 import { cheapest } from '../../collections/ranking.js';
 import { isPresent } from '../../topology/presence.js';
 import { isReachable, type ClusterNode, type Shard } from '../../topology/topology.js';
-import { closeness, Tally } from '../placement/crowding.js';
+import { closeness, Headcount } from '../placement/crowding.js';
 import type { ReplicateStep } from '../plan.js';
 
 interface Party {
   readonly primary: string;
-  readonly tally: Tally;
+  readonly headcount: Headcount;
   /** The replicas that can be sent elsewhere. */
   readonly loose: Set<ClusterNode>;
 }
@@ -33,7 +33,7 @@ interface Transfer {
 export function replicaTrades(shards: readonly Shard[]): ReplicateStep[] {
   const parties = shards.map(({ primary, replicas }) => ({
     primary: primary.id,
-    tally: new Tally([primary, ...replicas.filter(isPresent)]),
+    headcount: new Headcount([primary, ...replicas.filter(isPresent)]),
     loose: new Set<ClusterNode>(replicas.filter(isReachable)),
   }));
   const syncsOf = ({ node, partner, from, to }: Trade): number =>
@@ -57,11 +57,13 @@ export function replicaTrades(shards: readonly Shard[]): ReplicateStep[] {
 
 function* tradesAmong(parties: readonly Party[]): Generator<Trade> {
   const saved = (node: ClusterNode, from: Party, to: Party): number =>
-    from.tally.costOf(node) - closeness(node, node) - to.tally.costOf(node);
+    from.headcount.costOf(node) - closeness(node, node) - to.headcount.costOf(node);
   for (const from of parties) {
     for (const node of from.loose) {
-      if (from.tally.costOf(node) === closeness(node, node)) continue;
-      for (const to of parties.filter(({ tally }) => from.tally.outnumbers(tally, node))) {
+      if (from.headcount.costOf(node) === closeness(node, node)) continue;
+      for (const to of parties.filter(({ headcount }) =>
+        from.headcount.outnumbers(headcount, node),
+      )) {
         const alone = saved(node, from, to);
         if (alone > 0 && from.loose.size > to.loose.size) yield { node, from, to, gain: alone };
         for (const partner of to.loose) {
@@ -75,9 +77,9 @@ function* tradesAmong(parties: readonly Party[]): Generator<Trade> {
 
 function shift(node: ClusterNode, from: Party, to: Party): void {
   from.loose.delete(node);
-  from.tally.add(node, -1);
+  from.headcount.add(node, -1);
   to.loose.add(node);
-  to.tally.add(node);
+  to.headcount.add(node);
 }
 
 /**

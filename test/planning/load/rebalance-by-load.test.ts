@@ -1,8 +1,8 @@
 import { expect } from 'chai';
 import fc from 'fast-check';
 import { planRebalanceByLoad } from '../../../src/planning/load/rebalance-by-load.js';
-import { splitSlots } from '../../../src/planning/placement/new-cluster.js';
 import { movesOf } from '../../../src/planning/plan.js';
+import { splitSlots } from '../../../src/planning/shares.js';
 import { simulate } from '../../../src/planning/simulate.js';
 import { slotTotal, type SlotSet } from '../../../src/topology/slots.js';
 import type { Topology } from '../../../src/topology/topology.js';

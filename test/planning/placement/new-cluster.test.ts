@@ -1,7 +1,8 @@
 import { expect } from 'chai';
 import fc from 'fast-check';
 import { crowding, type Placed } from '../../../src/planning/placement/crowding.js';
-import { placeCluster, splitSlots } from '../../../src/planning/placement/new-cluster.js';
+import { placeCluster } from '../../../src/planning/placement/new-cluster.js';
+import { splitSlots } from '../../../src/planning/shares.js';
 import { SlotSet } from '../../../src/topology/slots.js';
 
 const nodesOn = (hosts: (string | number)[], zones: (number | undefined)[] = []): Placed[] =>

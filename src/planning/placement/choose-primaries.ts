@@ -2,18 +2,8 @@ import { cheapest } from '../../collections/ranking.js';
 import { refusal } from '../../errors/rct-error.js';
 import { isPresent } from '../../topology/presence.js';
 import { suggest } from '../../topology/suggest.js';
-import {
-  isInSync,
-  isReachable,
-  nameOf,
-  primariesOf,
-  replicationLag,
-  type ClusterNode,
-  type Shard,
-  type Topology,
-} from '../../topology/topology.js';
+import { isReachable, nameOf, type ClusterNode, type Topology } from '../../topology/topology.js';
 import type { ReplicateStep } from '../plan.js';
-import { Tally } from './crowding.js';
 import { exchangeReplicas, Group } from './exchange.js';
 
 export interface PrimaryChoice {
@@ -42,8 +32,8 @@ export function choosePrimaries(
       group: new Group([primary, ...replicas.filter(stays)]),
     }));
   for (const node of nodes) {
-    const best = cheapest(shards, ({ group: { size, tally } }) =>
-      prefer === 'anti-affinity' ? [tally.costOf(node), size] : [size, tally.costOf(node)],
+    const best = cheapest(shards, ({ group: { size, headcount } }) =>
+      prefer === 'anti-affinity' ? [headcount.costOf(node), size] : [size, headcount.costOf(node)],
     );
     if (!best) {
       throw refusal(
@@ -58,29 +48,4 @@ export function choosePrimaries(
   return shards.flatMap(({ primary, group }) =>
     group.loose.map(({ id }) => ({ node: id, primary })),
   );
-}
-
-// A healthy replica of a busy primary trails it by this much from one moment to the next.
-export const NEGLIGIBLE_LAG_BYTES = 1024 * 1024;
-
-/**
- * The reachable replica that is best promoted: one that is in sync and close behind, and then the
- * one that spreads the primaries most. Without a live primary to catch up from, every byte counts.
- */
-export function bestReplica(
-  topology: Topology,
-  shard: Shard,
-  leaving: ReadonlySet<string> = new Set(),
-): ClusterNode | undefined {
-  const others = new Tally(
-    primariesOf(topology).filter(({ id, slots }) => id !== shard.primary.id && !slots.isEmpty),
-  );
-  const candidates = shard.replicas.filter(isReachable).filter(({ id }) => !leaving.has(id));
-  return cheapest(candidates, (node) => {
-    const lag = replicationLag(topology, node) ?? 0;
-    const fitness = isReachable(shard.primary)
-      ? [isInSync(node) ? 0 : 1, lag > NEGLIGIBLE_LAG_BYTES ? lag : 0]
-      : [-node.report.info.replicationOffset];
-    return [node.failed ? 1 : 0, ...fitness, others.costOf(node)];
-  });
 }
