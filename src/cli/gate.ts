@@ -1,7 +1,7 @@
 import * as Flags from '@oclif/core/flags';
 import { refusal } from '../errors/rct-error.js';
 import { shellWord } from '../errors/wording.js';
-import { writeFileAtomically } from '../files/write-file.js';
+import { requireReplaceable, writeFileAtomically } from '../files/write-file.js';
 import type { Gate } from '../operations/gate.js';
 import type { Plan } from '../planning/plan.js';
 import type { Topology } from '../topology/topology.js';
@@ -79,8 +79,8 @@ function isDryRun({ yes, 'dry-run': dryRun, 'save-plan': path }: GateFlags): boo
 }
 
 async function savePlan(path: string, plan: Plan, topology: Topology): Promise<void> {
-  const { formatPlanFile, requireReplaceable } = await import('../formats/plan-file.js');
-  await requireReplaceable(path);
+  const { formatPlanFile, looksLikePlanFile } = await import('../formats/plan-file.js');
+  await requireReplaceable(path, 'a saved plan', looksLikePlanFile, '--save-plan');
   await writeFileAtomically(path, 'the plan', formatPlanFile(plan, topology));
   printAside(wrap(`Saved the plan. To run it: rct apply ${shellWord(path)}`, 2, process.stderr));
 }

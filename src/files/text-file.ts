@@ -1,8 +1,10 @@
 import { createReadStream } from 'node:fs';
+import { buffer } from 'node:stream/consumers';
 import { messageOf, systemCodeOf, usageError } from '../errors/rct-error.js';
 import { formatBytes } from '../errors/wording.js';
 
 const MEGABYTE = 1024 * 1024;
+const START_BYTES = 64 * 1024;
 
 /**
  * Reads a file that a person saved, in any Unicode encoding and with any line ends, as text with
@@ -57,6 +59,12 @@ const FILE_ERRORS: Record<string, string> = {
   ENOSPC: 'the disk is full',
   EROFS: 'the file system is read-only',
 };
+
+/** As much of a file as shows what it is. One that cannot be read shows nothing. */
+export async function readStart(path: string): Promise<string> {
+  const bytes = await buffer(createReadStream(path, { end: START_BYTES })).catch(() => Buffer.of());
+  return new TextDecoder(encodingOf(bytes)).decode(bytes);
+}
 
 export function describeFileError(error: unknown): string {
   return FILE_ERRORS[systemCodeOf(error) ?? ''] ?? messageOf(error);

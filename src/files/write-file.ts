@@ -1,6 +1,7 @@
 import { open, realpath, rename, rm, stat, writeFile } from 'node:fs/promises';
 import { isSystemError, usageError } from '../errors/rct-error.js';
-import { describeFileError } from './text-file.js';
+import { printable } from '../errors/wording.js';
+import { describeFileError, readStart } from './text-file.js';
 
 /** Replaces a file in one step, so that a crash leaves the old content or the new, never half. */
 export async function writeFileAtomically(
@@ -35,4 +36,26 @@ export async function writeFileAtomically(
       'Choose a path in a folder that exists and that you may write to.',
     );
   }
+}
+
+/**
+ * A slip such as `--save cluster.yaml` must not cost the user a file. So a file is replaced only if it
+ * is empty, or begins as an earlier one of the same kind does. `kind` is as in "a saved plan".
+ */
+export async function requireReplaceable(
+  path: string,
+  kind: string,
+  isOfKind: (start: string) => boolean,
+  flag: string,
+): Promise<void> {
+  const existing = await stat(path).catch(() => undefined);
+  if (path !== '' && (!existing || (existing.isFile() && existing.size === 0))) return;
+  if (existing?.isFile() && isOfKind(await readStart(path))) return;
+  throw usageError(
+    'cannot-write',
+    path === ''
+      ? `The path of ${flag} is empty.`
+      : `${printable(path)} exists and is not ${kind}, so it is not overwritten.`,
+    `Give ${flag} another path.`,
+  );
 }

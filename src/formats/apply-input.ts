@@ -11,6 +11,13 @@ export async function readApplyInput(
   path: string,
 ): Promise<{ spec: ClusterSpec } | { saved: SavedPlan }> {
   const text = await readTextFile(path, 'the file', MAX_PLAN_FILE_BYTES);
+  if (text.trim() === '') {
+    throw usageError(
+      'bad-cluster-file',
+      `${printable(path)} is empty.`,
+      'Name a cluster file, as rct export prints one, or a saved plan.',
+    );
+  }
   if (looksLikePlanFile(text)) return { saved: parsePlanFile(text, path) };
   if (Buffer.byteLength(text) <= MAX_CLUSTER_FILE_BYTES)
     return { spec: parseClusterFile(text, path) };

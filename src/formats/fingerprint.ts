@@ -32,6 +32,10 @@ export function* formatFingerprint(
   yield `end ${checksum.digest('hex')}\n`;
 }
 
+export function looksLikeFingerprint(start: string): boolean {
+  return start.trimStart().toLowerCase().startsWith(NAME);
+}
+
 // A file can have millions of lines, so a pattern reads them rather than a schema.
 const LINE = /^(slot|key|field) (\d{1,5}) ([\da-f]{13}) (\d{1,19})$/;
 

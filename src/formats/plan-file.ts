@@ -1,8 +1,6 @@
-import { stat } from 'node:fs/promises';
 import * as z from 'zod/mini';
-import { RctError, required, usageError } from '../errors/rct-error.js';
+import { messageOf, RctError, required, usageError } from '../errors/rct-error.js';
 import { printable, quoteInput } from '../errors/wording.js';
-import { readTextFile } from '../files/text-file.js';
 import { renameNodes, type Plan, type PlanNode, type Step } from '../planning/plan.js';
 import type { SavedPlan } from '../planning/saved/saved-plan.js';
 import { formatAddress, parseAddress } from '../topology/address.js';
@@ -58,7 +56,7 @@ const nodeName = z.object({
 
 const header = z.object({
   format: z.literal(FORMAT),
-  version: z.literal(1, 'this rct reads only version 1'),
+  version: z.literal(1, 'this rct reads only version 1, written as a number'),
   nodes: z.array(nodeName).check(z.minLength(1), z.maxLength(MAX_NODES)),
 });
 
@@ -104,19 +102,6 @@ export function looksLikePlanFile(text: string): boolean {
   return /"format"\s{0,99}:\s{0,99}"rct-plan"/.test(text);
 }
 
-/** A slip such as `plan cluster.yaml --save-plan cluster.yaml` must not cost the user a file. */
-export async function requireReplaceable(path: string): Promise<void> {
-  const existing = await stat(path).catch(() => undefined);
-  if (!existing || (existing.isFile() && existing.size === 0)) return;
-  const text = existing.isFile() ? await readTextFile(path, 'the file', MAX_PLAN_FILE_BYTES) : '';
-  if (looksLikePlanFile(text)) return;
-  throw usageError(
-    'cannot-write',
-    `${printable(path)} exists and is not a saved plan, so it is not overwritten.`,
-    'Give --save-plan another path.',
-  );
-}
-
 export function parsePlanFile(text: string, file: string): SavedPlan {
   const bad = (reason: string): RctError =>
     usageError(
@@ -125,22 +110,35 @@ export function parsePlanFile(text: string, file: string): SavedPlan {
       'Restore the file, or save the plan again with --save-plan.',
     );
   const check = <T>(schema: z.ZodMiniType<T>, value: unknown): T => {
-    const result = schema.safeParse(value);
+    const result = schema.safeParse(value, { reportInput: true });
     if (result.success) return result.data;
     const issue = required(result.error.issues[0], 'an issue');
     const keys = issue.code === 'unrecognized_keys' ? issue.keys.slice(0, 1) : [];
-    const why = issue.message === 'Invalid input' ? '' : `: ${issue.message}`;
-    throw bad(`${quoteInput([...issue.path, ...keys].join('.'))} is not valid${why}`);
+
+    throw bad(`${quoteInput([...issue.path, ...keys].join('.'))} is not valid: ${explain(issue)}`);
   };
   let document: unknown;
   try {
     document = JSON.parse(text);
-  } catch {
-    throw bad('it is not valid JSON. It may be cut short, or hold the marks of a merge conflict');
+  } catch (error) {
+    const position = / at position (\d+)/.exec(messageOf(error))?.[1];
+    const where = position ? ` at line ${text.slice(0, Number(position)).split('\n').length}` : '';
+    throw bad(
+      `it is not valid JSON${where}. It may be cut short, or hold a comment, a comma too many or the marks of a merge conflict`,
+    );
   }
   if (isDeeperThan(MAX_DEPTH, document)) throw bad(`the limit is ${MAX_DEPTH} levels of nesting`);
   const ids = new Map(check(header, document).nodes.map((node) => [labelOf(node), node.id]));
   return check(planFile, renameNodes(document, ids));
+}
+
+function explain(issue: z.core.$ZodIssue): string {
+  if (issue.code === 'unrecognized_keys') return 'a plan has no such field';
+  if (issue.input === undefined) return 'it is missing';
+  if (issue.message !== 'Invalid input') return issue.message;
+  if (issue.code === 'invalid_value') return `it must be ${issue.values.map(String).join(' or ')}`;
+  if (issue.code === 'invalid_type') return `it must be of the type ${issue.expected}`;
+  return 'rct writes no such value there';
 }
 
 function labelOf({ id, address }: Pick<PlanNode, 'id' | 'address'>): string {

@@ -53,6 +53,9 @@ describe('the file of a saved plan', () => {
       sample.replace('"node": "127.0.0.2', '"node": "127.0.0.9'),
       /not a node of this plan/,
     ],
+    ['an unknown role', sample.replace('"primary"', '"master"'), /must be primary or replica/],
+    ['a missing field', sample.replace('"notes": [],', ''), /"notes" is not valid: it is missing/],
+    ['a comma too many', sample.replace('"version": 1,', '"version": 1,,'), /JSON at line 3/],
     ['a slot out of range', sample.replace('0-16383', '0-16384'), /write slots like/],
     [
       'deep nesting',
@@ -78,6 +81,7 @@ describe('the file of a saved plan', () => {
     };
     expect(await read(Buffer.from(`\ufeff${sample}`, 'utf16le'))).to.eql({ saved: parsed(sample) });
     expect(await read('{"version": 1, "replicas": 0, "nodes": ["a:1"]}')).to.have.key('spec');
+    expect((await expectError('bad-cluster-file', read(' \n'))).message).to.include('is empty');
     await expectError('file-too-large', read('#'.repeat(1024 * 1024 + 1)));
   });
 });

@@ -1,4 +1,4 @@
-import { existsSync, readdirSync } from 'node:fs';
+import { existsSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { expect } from 'chai';
 import type { Command } from '../../src/connection/replies.js';
@@ -62,6 +62,18 @@ describe('verify', () => {
     expect(json.problems).to.have.length(1);
     expect(json.problems[0]).to.deep.include({ code: 'content-differs', slots: [[slot, slot]] });
     expect(json.compared.differences).to.deep.equal([{ slot, expectedKeys: 1, foundKeys: 0 }]);
+  });
+
+  it('saves over an empty file or a fingerprint, and over nothing else', async () => {
+    const saveIt = (code: number) =>
+      rctExits(code, ['verify', cluster.address, '--save', save, ...flags]);
+    writeFileSync(save, 'version: 1\n');
+    expect((await saveIt(2)).stderr).to.include('is not a fingerprint');
+    expect(readFileSync(save, 'utf8')).to.equal('version: 1\n');
+    writeFileSync(save, '');
+    await saveIt(0);
+    writeFileSync(save, Buffer.from(`\ufeff${readFileSync(save, 'utf8')}`, 'utf16le'));
+    await saveIt(0);
   });
 
   it('gives the sample whatever the encodings and the order of insertion', async () => {

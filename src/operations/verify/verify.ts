@@ -1,9 +1,12 @@
-import { stat } from 'node:fs/promises';
 import { throwIfStopped } from '../../connection/wait.js';
-import { usageError } from '../../errors/rct-error.js';
 import { count } from '../../errors/wording.js';
-import { writeFileAtomically } from '../../files/write-file.js';
-import { FINGERPRINT_FILE, formatFingerprint, readFingerprint } from '../../formats/fingerprint.js';
+import { requireReplaceable, writeFileAtomically } from '../../files/write-file.js';
+import {
+  FINGERPRINT_FILE,
+  formatFingerprint,
+  looksLikeFingerprint,
+  readFingerprint,
+} from '../../formats/fingerprint.js';
 import { SLOT_COUNT, SlotSet, slotsOf } from '../../topology/slots.js';
 import { entryAddress } from '../../topology/suggest.js';
 import type { Topology } from '../../topology/topology.js';
@@ -41,7 +44,9 @@ export async function verify(
 ): Promise<VerifyResult> {
   const [before, now] = [new Fingerprint(), new Fingerprint()];
   try {
-    if (save !== undefined) await checkTarget(save);
+    if (save !== undefined) {
+      await requireReplaceable(save, 'a fingerprint', looksLikeFingerprint, '--save');
+    }
     if (against !== undefined) {
       await readFingerprint(against, (line) => {
         throwIfStopped(session.signal);
@@ -99,15 +104,4 @@ async function saveContent(
   }
   await writeFileAtomically(path, FINGERPRINT_FILE, text());
   return keys;
-}
-
-// The new file takes the place of the old, which must not happen to a folder or a device.
-async function checkTarget(path: string): Promise<void> {
-  const existing = await stat(path).catch(() => undefined);
-  if (path !== '' && (existing?.isFile() ?? true)) return;
-  throw usageError(
-    'cannot-write',
-    `Cannot write ${FINGERPRINT_FILE} to "${path}": it is not a regular file.`,
-    'Give the name of a file.',
-  );
 }
