@@ -4,12 +4,10 @@ import { isReport, type Sighting } from '../connection/report.js';
 import { lookUntil } from '../connection/wait.js';
 import { usageError } from '../errors/rct-error.js';
 import { formatAddress, type Address } from '../topology/address.js';
+import { REJOIN_DELAY_MS } from '../topology/server-traits.js';
 import { reachableNodes, type ReachableNode, type Topology } from '../topology/topology.js';
 import type { Session } from './session.js';
 import { requireReachable } from './steps/step.js';
-
-// A primary that has just found its peers can hold back for up to five seconds.
-const SETTLING_MS = 6000;
 
 /** Makes the server at an address part of every later snapshot, if it answers and is wanted. */
 export async function includeIf(
@@ -25,7 +23,12 @@ export async function includeIf(
 
 /** A run that was cut short after a join leaves primaries that do not serve yet, but soon will. */
 export async function letNewcomersSettle({ cluster, signal, timeoutMs }: Session): Promise<void> {
-  await lookUntil(() => cluster.observe(), haveSettled, Math.min(SETTLING_MS, timeoutMs), signal);
+  await lookUntil(
+    () => cluster.observe(),
+    haveSettled,
+    Math.min(REJOIN_DELAY_MS, timeoutMs),
+    signal,
+  );
 }
 
 function haveSettled(topology: Topology): boolean {

@@ -3,7 +3,7 @@ import { Pending, waitFor } from '../connection/wait.js';
 import { describeDisagreement, disagreements, type Disagreement } from '../topology/agreement.js';
 import { isWhollyOwned } from '../topology/ownership.js';
 import { describeAbsence } from '../topology/presence.js';
-import { readsDumpsOf } from '../topology/server-traits.js';
+import { readsDumpsOf, REJOIN_DELAY_MS } from '../topology/server-traits.js';
 import { syncProgress } from '../topology/sync-progress.js';
 import {
   isInSync,
@@ -35,6 +35,7 @@ export async function settle(session: Session, scope: Scope): Promise<Topology> 
       ? concerns.has(found.subject.id) || !old.has(keyOf(found))
       : found.about === 'slots' && !old.has(keyOf(found));
 
+  const started = performance.now();
   return waitFor('the cluster to agree', session, async () => {
     const topology = await session.cluster.observe();
     const differing = disagreements(topology).filter((d) => isOurs(d) && !isCutOff(d.viewer));
@@ -48,7 +49,9 @@ export async function settle(session: Session, scope: Scope): Promise<Topology> 
       ...down.map((node) => `${nameOf(node)} reports that the cluster is down`),
     ];
     if (reason === undefined) return topology;
-    const progress = { agreed: -differing.length, synced: -unsynced.length };
+    // The servers' own delay is no stall, however short the deadline is.
+    const held = down.length > 0 ? Math.min(performance.now() - started, REJOIN_DELAY_MS) : 0;
+    const progress = { agreed: -differing.length, synced: -unsynced.length, held };
     return new Pending(reason, { progress: { ...progress, ...syncProgress(unsynced, topology) } });
   });
 }

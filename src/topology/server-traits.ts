@@ -3,6 +3,9 @@ import type { ReachableNode } from './topology.js';
 
 export const DEFAULT_NODE_TIMEOUT_MS = 15_000;
 
+/** A primary that has just found its peers reports that the cluster is down for up to five seconds. */
+export const REJOIN_DELAY_MS = 6000;
+
 /** The server's default stands in where the user may not read the setting. */
 export function nodeTimeoutOf({ report }: ReachableNode): number {
   return Number(report.settings.get('cluster-node-timeout')) || DEFAULT_NODE_TIMEOUT_MS;

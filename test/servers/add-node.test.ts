@@ -99,6 +99,19 @@ describe('add-node', () => {
     });
   });
 
+  it("outlasts the servers' own delay before a newcomer serves, with a shorter --timeout", async () => {
+    const cluster = await startCluster({ shards: 2, spare: 1 });
+    await rctExits(0, [
+      'add-node',
+      cluster.spares[0].address,
+      cluster.address,
+      '--timeout',
+      '3s',
+      '--yes',
+    ]);
+    expect((await cluster.expectHealthy()).shards).to.have.length(3);
+  });
+
   it('gives the node its share with --rebalance, once', async () => {
     const cluster = await startCluster({ shards: 2, spare: 1 });
     const keys = await fill(cluster, 300);
