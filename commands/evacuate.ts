@@ -40,7 +40,7 @@ export default class Evacuate extends RctCommand {
     }
     if (result.unprotected.length > 0) {
       this.print(
-        wrap(`While it is off, no replica can take over from ${listOf(result.unprotected)}.`),
+        wrap(`While ${place} is off, no replica can take over from ${listOf(result.unprotected)}.`),
       );
     }
     this.print(colors.green(`It is safe to switch off ${place}.`));

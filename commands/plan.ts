@@ -2,7 +2,6 @@ import * as Flags from '@oclif/core/flags';
 import { applyFile, type ApplyResult } from '../src/cli/apply-file.js';
 import { connectionFlags } from '../src/cli/connection-flags.js';
 import { requiredArg } from '../src/cli/flags.js';
-import { gateFlags } from '../src/cli/gate.js';
 import { engineFlags } from '../src/cli/move-flags.js';
 import { RctCommand } from '../src/cli/rct-command.js';
 
@@ -21,7 +20,7 @@ export default class Plan extends RctCommand {
     'detailed-exitcode': Flags.boolean({
       summary: `Exit ${SOMETHING_TO_DO} when there is something to do`,
     }),
-    'save-plan': gateFlags['save-plan'],
+    'save-plan': Flags.string({ helpValue: 'FILE', summary: 'Save the plan for rct apply' }),
     engine: engineFlags.engine,
     ...connectionFlags,
   };

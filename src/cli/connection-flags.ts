@@ -32,6 +32,11 @@ export const connectionFlags = {
     helpValue: 'DURATION',
     summary: 'Longest wait without progress (default: 60s)',
   }),
+  'connect-timeout': valueFlag(duration, {
+    helpGroup,
+    helpValue: 'DURATION',
+    summary: "Longest wait for a node's first answer (default: 5s)",
+  }),
   verbose: Flags.boolean({ helpGroup, summary: 'Log each command that is sent' }),
 };
 

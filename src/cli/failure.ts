@@ -44,6 +44,7 @@ function tidyParserMessage(message: string): string {
   const text = stripVTControlCharacters(message)
     .replace(/\n*(See more help with --help|Note: --[^]*)/g, '')
     .replace(/^The following errors? occurred:/, '')
+    .replace(/Missing required flag (?=\w)/g, 'Missing the flag --')
     .replace(/^(Nonexistent flags?: )(.*)/s, (_, lead: string, flags: string) => {
       return lead + flags.replace(/=.*?(?=, -|$)/gs, '');
     })

@@ -51,18 +51,23 @@ async function showHelp(words: readonly string[]): Promise<void> {
   await (await import('./help/show.js')).showHelp(words);
 }
 
-/** oclif's error for flags that it does not know lists them in `flags`. */
+/** oclif's errors list the flags that it does not know in `flags`, and missing arguments in `args`. */
 async function withSuggestion(
   error: unknown,
   name: string,
   command: CommandClass,
 ): Promise<unknown> {
-  const isParseError = error instanceof Error && 'oclif' in error && 'flags' in error;
-  if (!isParseError || !Array.isArray(error.flags)) return error;
-  const { describeCommand } = await import('./describe.js');
-  const flags = describeCommand(name, command).flags.map((flag) => flag.name);
-  return (await import('./suggest.js')).unknownFlag(String(error.flags[0]), name, [
-    ...flags,
-    'help',
-  ]);
+  if (!(error instanceof Error && 'oclif' in error)) return error;
+  const { flags, args } = (await import('./describe.js')).describeCommand(name, command);
+  const { missingArguments, unknownFlag } = await import('./suggest.js');
+  if ('flags' in error && Array.isArray(error.flags)) {
+    return unknownFlag(String(error.flags[0]), name, [...flags.map((flag) => flag.name), 'help']);
+  }
+  if (error.message.startsWith('Missing') && 'args' in error && Array.isArray(error.args)) {
+    return missingArguments(
+      name,
+      args.filter(({ required }) => required).slice(-error.args.length),
+    );
+  }
+  return error;
 }

@@ -44,6 +44,7 @@ export async function readConnectionOptions(
     map: flags.map,
     zones: flags.zone,
     timeoutMs: flags.timeout,
+    connectTimeoutMs: flags['connect-timeout'],
     log: flags.verbose ? (line) => printAside(`> ${line}`) : undefined,
   });
   return {

@@ -30,7 +30,7 @@ export const sourceFlags = {
 };
 
 export type SourceFlags = Partial<FlagValues<typeof sourceFlags>> &
-  Pick<ConnectionFlags, 'timeout' | 'verbose'>;
+  Pick<ConnectionFlags, 'timeout' | 'connect-timeout' | 'verbose'>;
 
 const SOURCE: Side = {
   prompt: 'Password of the source',
@@ -55,6 +55,7 @@ export function readSourceOptions(
     insecure: flags['from-insecure'],
     map: flags['from-map'],
     timeout: flags.timeout,
+    'connect-timeout': flags['connect-timeout'],
     verbose: flags.verbose,
   };
   return readConnectionOptions(endpoints, asIfForCluster, SOURCE).catch((error: unknown) => {

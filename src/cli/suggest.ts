@@ -1,7 +1,8 @@
 import { distance } from 'fastest-levenshtein';
 import { usageError, type RctError } from '../errors/rct-error.js';
-import { quoteInput } from '../errors/wording.js';
+import { listOf, quoteInput } from '../errors/wording.js';
 import { withoutCredentials } from '../topology/address.js';
+import type { ArgumentDescription } from './describe.js';
 
 // What other tools call the same thing.
 const COMMAND_SYNONYMS = new Map([
@@ -68,6 +69,18 @@ export function unknownFlag(word: string, command: string, flags: readonly strin
     'bad-usage',
     `rct ${command} has no flag ${quoteInput(shown)}.`,
     guess === undefined ? help : `Did you mean --${guess}? ${help}`,
+  );
+}
+
+export function missingArguments(
+  command: string,
+  missing: readonly ArgumentDescription[],
+): RctError {
+  const meanings = missing.map(({ name, summary }) => `${name}: ${summary}.`);
+  return usageError(
+    'bad-usage',
+    `rct ${command} needs ${listOf(missing.map(({ name }) => name))}.`,
+    [...meanings, `See: rct ${command} --help`].join('\n'),
   );
 }
 

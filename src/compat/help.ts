@@ -45,6 +45,10 @@ export function helpText(): string {
     '               --tls-ciphersuites LIST',
     'Network:       -t SECONDS, -4, -6, --map ANNOUNCED=REACHABLE',
     '',
+    'Examples:',
+    '  rct --cluster check 127.0.0.1:7000',
+    '  rct -a "$PASSWORD" --cluster rebalance 127.0.0.1:7000 --cluster-simulate',
+    '',
     "Valkey's spellings, such as --cluster-replica and --cluster-primary-id, work.",
     "For rct's own commands: rct --help",
   ].join('\n');

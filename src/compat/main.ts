@@ -31,7 +31,7 @@ const OLD_TERMS = [
   ['RCT_PASSWORD, --password-file or --askpass', '-a, REDISCLI_AUTH or --askpass'],
   [/--from-user .*--from-askpass/, '--cluster-from-user and --cluster-from-pass'],
   [/--on-conflict skip .*--on-conflict replace/, '--cluster-replace'],
-  ['--timeout sets', '-t sets'],
+  ['--connect-timeout and --timeout set the waits', '-t sets the wait'],
 ] as const;
 
 /** Runs a `redis-cli --cluster` command line, and gives its exit code. */

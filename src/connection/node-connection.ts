@@ -1,7 +1,7 @@
 import { formatDuration } from '../errors/wording.js';
 import { formatAddress } from '../topology/address.js';
 import { Link } from './link.js';
-import { ConnectionError, ReplyError } from './node-errors.js';
+import { ConnectionError, NEEDLESS_PASSWORD, ReplyError } from './node-errors.js';
 import type { ConnectionOptions } from './options.js';
 import { asText, type Command, type Reply } from './replies.js';
 import { authCommand, type Route } from './socket-options.js';
@@ -149,7 +149,7 @@ export function authenticationError(error: ReplyError): ConnectionError | undefi
     return explain('rejected the user name or the password');
   }
   if (/without any password configured|no password is set/.test(error.reply)) {
-    return explain('has no password, but one was given');
+    return explain(NEEDLESS_PASSWORD);
   }
   if (error.prefix === 'DENIED') return explain('is in protected mode and has no password');
   return undefined;

@@ -1,5 +1,6 @@
+import { groupBy } from '../collections/groups.js';
 import { amended, messageOf, RctError, required, systemCodeOf } from '../errors/rct-error.js';
-import { printable } from '../errors/wording.js';
+import { listOf, printable } from '../errors/wording.js';
 import { commandName, withoutSecrets } from './command-text.js';
 import type { Command } from './replies.js';
 
@@ -47,11 +48,14 @@ const REMEDIES: Record<Trouble, string> = {
   unreachable:
     'Check the address and that the server is running. Behind NAT or a tunnel, use --map.',
   timeout:
-    'Check whether the server is frozen or busy, and that --tls matches its port. --timeout sets the wait.',
+    'Check whether the server is frozen or busy, and that --tls matches its port. --connect-timeout and --timeout set the waits.',
   tls: 'Check that --tls matches the port, and check --cacert, --cert, --key and --sni.',
   auth: 'Give the right --user and a password: RCT_PASSWORD, --password-file or --askpass.',
   replaced: 'Run rct check to see what has changed.',
 };
+
+export const NEEDLESS_PASSWORD = 'has no password, but one was given';
+const NEEDLESS_REMEDY = 'Leave out the password, and unset RCT_PASSWORD and REDISCLI_AUTH.';
 
 /** A node could not be reached, or stopped answering. */
 export class ConnectionError extends RctError {
@@ -65,7 +69,12 @@ export class ConnectionError extends RctError {
     /** The command had been written, so the node may have run it. */
     readonly sent = false,
   ) {
-    super('unreachable', codeOfTrouble(trouble), `${node} ${detail}.`, REMEDIES[trouble]);
+    super(
+      'unreachable',
+      codeOfTrouble(trouble),
+      `${node} ${detail}.`,
+      detail === NEEDLESS_PASSWORD ? NEEDLESS_REMEDY : REMEDIES[trouble],
+    );
   }
 }
 
@@ -115,7 +124,22 @@ function codeOfTrouble(trouble: Trouble): string {
 
 /** One error for several addresses that were tried in turn. The first decides the remedy. */
 export function noSeedAnswered(errors: readonly RctError[]): RctError {
-  const message = errors.map((error) => error.message).join(' ');
+  // Each message is the address, a space and the cause.
+  const parts = [...new Set(errors.map(({ message }) => message))].map((message) => ({
+    message,
+    name: message.split(' ', 1).join(),
+    cause: message.replace(/^\S+/, ''),
+  }));
+  const message = [...groupBy(parts, ({ cause }) => cause).values()]
+    .map(([first, ...alike]) =>
+      alike.length === 0
+        ? first.message
+        : `${first.message} The same goes for ${listOf(
+            alike.map(({ name }) => name),
+            3,
+          )}.`,
+    )
+    .join(' ');
   return amended(required(errors[0], 'an address'), { message });
 }
 

@@ -1,11 +1,13 @@
 import { refusal, usageError } from '../errors/rct-error.js';
 import { count, listOf, quoteInput } from '../errors/wording.js';
 import { canonicalHost, withoutCredentials } from '../topology/address.js';
+import { bringBack } from '../topology/presence.js';
 import { suggest, suggestAdding } from '../topology/suggest.js';
 import type { ShardSummary } from '../topology/summary.js';
 import {
   nameOf,
   nodeById,
+  replicasOf,
   shardOf,
   type ClusterNode,
   type Topology,
@@ -32,7 +34,7 @@ export function nodesIn(topology: Topology, place: string): Set<string> {
   throw usageError(
     'unknown-place',
     `No node of this cluster is on a host or in a zone called ${quoteInput(withoutCredentials(place))}.`,
-    `Its hosts are ${known(({ address }) => address.host)}. ${zones ? `Its zones are ${zones}.` : 'Name zones with --zone HOST=NAME.'}`,
+    `${/^([^:]+|\[.*\]):\d+$/.test(name) ? 'Leave out the port. ' : ''}Its hosts are ${known(({ address }) => address.host)}. ${zones ? `Its zones are ${zones}.` : 'Name zones with --zone HOST=NAME.'}`,
   );
 }
 
@@ -52,11 +54,14 @@ export function planEvacuate(observed: Topology, there: ReadonlySet<string>): Pl
   }
   const [first] = stuck;
   if (!first) return planOf('evacuate', observed, { steps });
+  const elsewhere = stuck
+    .flatMap((node) => replicasOf(observed, node))
+    .filter(({ id }) => !there.has(id));
 
   throw refusal(
     'no-replica',
     `It is not safe to switch off: ${listOf(stuck.map(nameOf))} ${stuck.length === 1 ? 'has' : 'have'} no reachable replica elsewhere to take over.`,
-    `Trade replicas between shards: ${suggest(observed, 'spread')}\nOr add one: ${suggestAdding(observed, '--replica-of', nameOf(first))}`,
+    `${bringBack(elsewhere)}To trade replicas between shards: ${suggest(observed, 'spread')}\nTo add one: ${suggestAdding(observed, '--replica-of', nameOf(first))}`,
   );
 }
 

@@ -1,6 +1,6 @@
 import { refusal, usageError } from '../errors/rct-error.js';
 import { count, formatBytes } from '../errors/wording.js';
-import { describeAbsence } from '../topology/presence.js';
+import { bringBack, describeAbsence } from '../topology/presence.js';
 import { suggest, suggestAdding } from '../topology/suggest.js';
 import {
   isInSync,
@@ -66,7 +66,7 @@ function successorOf(topology: Topology, shard: Shard): ClusterNode {
   throw refusal(
     'no-replica',
     `${name} has no replica that could take over.${absent.join('')}`,
-    `Add one: ${suggestAdding(topology, '--replica-of', name)}`,
+    `${bringBack(shard.replicas)}To add one: ${suggestAdding(topology, '--replica-of', name)}`,
   );
 }
 

@@ -45,7 +45,11 @@ export function parseAddress(input: string): Address {
 
 export function parseEndpoint(input: string): Endpoint {
   if (!input.includes('://')) return parseAddress(input);
-  if (!URL.canParse(input.trim())) throw badAddress(input, 'it is not a valid URL');
+  if (!URL.canParse(input.trim()))
+    throw badAddress(
+      input,
+      'it is not a valid URL. A /, ? or # in a password must be percent-encoded',
+    );
   const url = new URL(input.trim());
   const scheme = SCHEMES[url.protocol];
   if (!scheme) throw badAddress(input, 'the scheme must be redis, rediss, valkey or valkeys');

@@ -1,3 +1,4 @@
+import { listOf } from '../errors/wording.js';
 import { isReachable, nameOf, type ClusterNode } from './topology.js';
 
 /** It answers, or will when it has loaded its data. */
@@ -28,4 +29,10 @@ export function whyAbsent({ absence }: ClusterNode): string {
 /** `10.0.0.1:7000 refused the connection` */
 export function describeAbsence(node: ClusterNode): string {
   return `${nameOf(node)} ${whyAbsent(node)}`;
+}
+
+/** The first line of a remedy, where one of these nodes is only away. Otherwise nothing. */
+export function bringBack(nodes: readonly ClusterNode[]): string {
+  const away = nodes.filter(mayReturn).map(nameOf);
+  return away.length === 0 ? '' : `If you can, bring back ${listOf(away)}.\n`;
 }

@@ -78,6 +78,12 @@ describe('did you mean', () => {
     );
   });
 
+  it('names what is missing as the usage line does', async () => {
+    const { stderr } = await rctExits(2, ['del-node', '127.0.0.1:1']);
+    expect(stderr).to.match(/^Error: rct del-node needs NODE\.\n {2}NODE: The node to remove/);
+    expect((await rctExits(2, ['import', '127.0.0.1:1'])).stderr).to.include('flag --from');
+  });
+
   it('exits 2, and does not repeat a secret', async () => {
     const flag = await rctExits(2, ['info', '127.0.0.1:1', '--pasword=hunter2', '-ahunter2']);
     expect(flag.stderr).to.include('Did you mean --password?').and.not.include('hunter2');

@@ -48,6 +48,14 @@ describe('evacuating', () => {
     expect(verdict([{ ...NODES[0], dead: true }, ...NODES.slice(1)], 'c').safe).to.equal(false);
   });
 
+  it('asks for a replica that is only away before it offers to add one', async () => {
+    const topology = fakeTopology([NODES[0], NODES[1], { ...NODES[2], dead: true }]);
+    const { remedy } = await expectError('no-replica', () =>
+      planEvacuate(topology, nodesIn(topology, 'east')),
+    );
+    expect(remedy).to.match(/^If you can, bring back c:\d+\./);
+  });
+
   it('lists the places when given another', async () => {
     const { remedy } = await expectError('unknown-place', () => verdict(NODES, 'north'));
     expect(remedy).to.equal('Its hosts are a, b and c. Its zones are east and west.');

@@ -89,6 +89,12 @@ describe('connecting', () => {
       ).to.include(secured.address);
     });
 
+    it('gives one cause once, however many addresses share it', async () => {
+      const [a, b, c] = secured.primaries.map(({ address }) => address);
+      const { message } = await expectError('auth-failed', observe([a, a, b, c].join()));
+      expect(message).to.equal(`${a} needs a password. The same goes for ${b} and ${c}.`);
+    });
+
     it('prints no secret in any error', async () => {
       const { address } = secured;
       const runs: [number, ...string[]][] = [
@@ -209,14 +215,28 @@ describe('connecting', () => {
     it('names a standalone server, a needless password and a closed port', async () => {
       const node = await startNode({ standalone: true });
       await expectError('not-a-cluster', observe(node.address));
-      expect(
-        (await expectError('auth-failed', observe(node.address, { password }))).message,
-      ).to.include('has no password');
+      const needless = await expectError('auth-failed', observe(node.address, { password }));
+      expect(needless.message).to.include('has no password');
+      expect(needless.remedy).to.include('Leave out the password');
       await node.kill();
       const { stderr } = await rctExits(4, ['check', node.address]);
       expect(stderr)
         .to.include(`${node.address} refused the connection`)
         .and.not.match(/^\s+at /m);
+    });
+
+    it('gives a silent node the --connect-timeout, even if --timeout is shorter', async () => {
+      const node = await startNode();
+      node.freeze();
+      const { stderr } = await rctExits(4, [
+        'info',
+        node.address,
+        '--timeout',
+        '1s',
+        '--connect-timeout',
+        '2s',
+      ]);
+      expect(stderr).to.include('did not answer within 2s').and.include('--connect-timeout');
     });
 
     it('gets past dead and frozen seeds, and waits for a frozen node only once', async () => {

@@ -64,6 +64,7 @@ describe('rct sandbox', () => {
     expect(after.slice(0, 5)).to.deep.equal(before.slice(0, 5));
 
     process.kill(after[0].pid, 'SIGSTOP');
+    expect((await sandbox.run(1, 'status')).stdout).to.include(`kill -CONT ${after[0].pid}`);
     expect((await sandbox.run(0, 'down', '--json')).json.stopped).to.equal(7);
     expect(after.filter(isRunning)).to.be.empty;
     expect(existsSync(sandbox.dir)).to.equal(false);

@@ -5,6 +5,7 @@ import { SlotSet } from '../../src/topology/slots.js';
 import { startClusterFor } from '../support/acl.js';
 import { rctExits, startRct } from '../support/cli.js';
 import type { TestCluster } from '../support/cluster.js';
+import { halfMove } from '../support/damage.js';
 import { eventually } from '../support/eventually.js';
 import { fill } from '../support/keys.js';
 import type { TestNode } from '../support/node.js';
@@ -47,6 +48,22 @@ describe('--verify and --canary', () => {
     expect(json.error.code).to.equal('verification-failed');
     expect(json.verification.keys).to.include({ left: 50, arrived: 0, lost: 50 });
     expect(json.verification.problems[0].slots).to.deep.equal([[10, 19]]);
+  });
+
+  it('names the problems of a fix too', async () => {
+    await fill(cluster, 50, { slots: [300] });
+    await halfMove(source, target, 300);
+    const relay = await tamperBefore(target, ROLL_CALL, () => target.call('FLUSHALL'));
+    const { stderr } = await rctExits(1, [
+      'fix',
+      cluster.address,
+      '--verify',
+      '--yes',
+      ...flags,
+      '--map',
+      relay.flag,
+    ]);
+    expect(stderr).to.match(/verification failed\. At least \d+ keys of slot 300 did not arrive/);
   });
 
   it('fails for keys that vanish after they have arrived', async () => {

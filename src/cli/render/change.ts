@@ -9,7 +9,11 @@ import { renderVerification } from './verification.js';
 export function renderChange(result: ChangeResult): string {
   const { status, plan, movedSlots, movedKeys, failovers, rescueFiles } = result;
   if (status === 'planned') return DRY_RUN;
-  if (status === 'unchanged') return 'Nothing to do: the cluster is already as asked.';
+  if (status === 'unchanged') {
+    return plan.warnings.length > 0
+      ? 'Nothing to do as things stand.'
+      : 'Nothing to do: the cluster is already as asked.';
+  }
   const name = namerOf(plan);
   const lines = [
     ...(movedSlots > 0

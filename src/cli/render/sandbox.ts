@@ -2,7 +2,7 @@ import { basename } from 'node:path';
 import { count, shellWord } from '../../errors/wording.js';
 import type { SandboxStatus } from '../../operations/sandbox/status.js';
 import { defaultSandboxFolder } from '../../sandbox/folders.js';
-import { colors } from '../output.js';
+import { colors, wrap } from '../output.js';
 import { renderTable } from './table.js';
 
 const HEADLINES = {
@@ -30,10 +30,15 @@ export function renderSandbox(sandbox: SandboxStatus): string {
       basename(folder),
     ]),
   );
+  const silent = nodes.filter(({ state }) => state === 'silent').map(({ pid }) => pid);
   const steps = [...nextSteps(sandbox, where), ['Remove it all', `sandbox down${where}`]];
   return [
     `${HEADLINES[status]}, with ${count(nodes.length, 'node')}.\nFolder: ${dir}\nServer: ${server}`,
     table,
+    silent.length > 0 &&
+      wrap(
+        `A silent node has been given a password, or is frozen. To wake it:\nkill -CONT ${silent.join(' ')}`,
+      ),
     steps.map(([purpose, command]) => `${`${purpose}:`.padEnd(16)}rct ${command}`).join('\n'),
   ]
     .filter(Boolean)
@@ -56,6 +61,7 @@ function nextSteps(sandbox: SandboxStatus, where: string): (readonly [string, st
     ['Look at it', `info ${address}`],
     ['Check it', `check ${address}`],
   ];
+  if (status !== 'up') return steps;
   const newcomer = nodes.find(({ state }) => state === 'unjoined')?.address;
   if (newcomer !== undefined)
     steps.push(['Grow it', `add-node ${newcomer} ${address} --rebalance`]);

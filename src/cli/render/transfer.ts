@@ -25,9 +25,12 @@ export function renderTransferPlan(plan: TransferPlan): string {
   ];
   const verb = move ? 'Move' : 'Copy';
   return [
-    wrap(
-      `${verb} ${what} (about ${formatBytes(bytes)}) from ${plan.source} into the cluster of ${plan.target}.`,
-    ),
+    colors.bold(`Plan for ${plan.operation}:`),
+    '  ' +
+      wrap(
+        `${verb} ${what} (about ${formatBytes(bytes)}) from ${plan.source} into the cluster of ${plan.target}.`,
+        2,
+      ),
     ...details.filter((line) => line !== false).map((line) => `  ${wrap(line, 2)}`),
     ...[...describeOtherDatabases(plan), ...plan.warnings].map((text) =>
       labelled('Warning:', text, colors.yellow),
@@ -67,7 +70,7 @@ function describeConflictRule({ existingKeys, onConflict }: TransferPlan): strin
   const held = `The cluster already holds ${formatNumber(existingKeys)} of them`;
   if (onConflict === 'replace') {
     return existingKeys > 0
-      ? `${held}, which will be overwritten. Their present values are lost.`
+      ? `${held}, which will be overwritten. Values that differ are lost.`
       : 'A key of the same name would be overwritten. The cluster holds none now.';
   }
   if (existingKeys === 0) return false;

@@ -1,11 +1,15 @@
 import pMap from 'p-map';
 import { sumOf } from '../../collections/totals.js';
 import { absenceError } from '../../connection/report.js';
+import { amended } from '../../errors/rct-error.js';
 import type { HashingPolicy } from '../../formats/hashing-policy.js';
 import { readSlotLoad } from '../../keyspace/slot-load.js';
+import { bringBack } from '../../topology/presence.js';
+import { suggest } from '../../topology/suggest.js';
 import {
   isReachable,
   nameOf,
+  ownersOf,
   primariesOf,
   type ReachableNode,
   type Topology,
@@ -52,11 +56,12 @@ export async function analyzeCluster(session: Session, options: AnalyzeOptions):
 
 // Totals that lacked a shard would mislead.
 function primariesToRead(topology: Topology): ReachableNode[] {
-  const primaries = primariesOf(topology);
-  for (const node of primaries) {
-    if (node.absence && !node.slots.isEmpty) throw absenceError(nameOf(node), node.absence);
+  const absent = ownersOf(topology).find((node) => !isReachable(node));
+  if (absent?.absence) {
+    const remedy = `${bringBack([absent])}See what is wrong with: ${suggest(topology, 'check')}`;
+    throw amended(absenceError(nameOf(absent), absent.absence), { remedy });
   }
-  return primaries.filter(isReachable);
+  return primariesOf(topology).filter(isReachable);
 }
 
 async function readShard(

@@ -111,7 +111,7 @@ async function resume(
   }
   const stopped = state.nodes.filter(({ process }) => !process || !isRunning(process));
   if (stopped.length === 0) {
-    session.emit({ type: 'note', message: 'The sandbox is up already.' });
+    session.emit({ type: 'note', message: 'Every server of the sandbox is running already.' });
     return;
   }
   session.emit({ type: 'task', title: `Starting ${count(stopped.length, 'server')} again` });

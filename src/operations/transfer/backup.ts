@@ -11,6 +11,7 @@ import { manifestOf, type ManifestShard } from '../../formats/backup-manifest.js
 import { readBackupIndex, type BackupIndex } from '../../formats/backup-reader.js';
 import { BackupWriter } from '../../formats/backup-writer.js';
 import { formatNodesJson, rdbFileName } from '../../formats/nodes-json.js';
+import { bringBack } from '../../topology/presence.js';
 import { releaseOf } from '../../topology/server-traits.js';
 import {
   isInSync,
@@ -85,7 +86,7 @@ function giverOf(shard: Shard, topology: Topology, fromReplicas = false): Reacha
   throw refusal(
     'no-replica',
     `${nameOf(primary)} has no replica that is in sync.`,
-    'Give it one, or leave out --from-replicas.',
+    `${bringBack(replicas)}Give it one, or leave out --from-replicas.`,
   );
 }
 

@@ -169,7 +169,7 @@ export function inSourceTerms(error: unknown): unknown {
   if (!(error instanceof RctError)) return error;
   const remedy = error.remedy
     .replace(/--(?=(user|password|askpass|tls|cacert|cert|key|sni|map)\b)/g, '--from-')
-    .replace('RCT_PASSWORD', 'RCT_FROM_PASSWORD');
+    .replace(/RCT_PASSWORD( and REDISCLI_AUTH)?/, 'RCT_FROM_PASSWORD');
   const message = error.kind === 'unreachable' ? `The source ${error.message}` : error.message;
   return amended(error, { message, remedy });
 }

@@ -1,7 +1,8 @@
 import { cheapest } from '../../collections/ranking.js';
+import { amended } from '../../errors/rct-error.js';
 import { parseAddress } from '../../topology/address.js';
 import { openSlotsIn } from '../../topology/ownership.js';
-import { isPresent } from '../../topology/presence.js';
+import { bringBack, isPresent } from '../../topology/presence.js';
 import { SlotSet, slotsOf } from '../../topology/slots.js';
 import {
   nameOf,
@@ -48,7 +49,8 @@ export function progressOf(saved: SavedPlan, now: Topology): number {
     const node = now.byId.get(id);
     if (!node || isPresent(node) === reachable) continue;
     if (!ahead.holders.has(id) && !ahead.others.has(id)) continue;
-    throw stalePlan(saved, `${address} ${node.absence?.detail ?? 'is back'}`);
+    const stale = stalePlan(saved, `${address} ${node.absence?.detail ?? 'is back'}`);
+    throw amended(stale, { remedy: bringBack([node]) + stale.remedy });
   }
   return reached;
 }

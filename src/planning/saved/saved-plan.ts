@@ -19,6 +19,6 @@ export function stalePlan({ operation }: SavedPlan, reason: string): RctError {
   return refusal(
     'stale-plan',
     `The cluster has changed since this plan was saved: ${reason}.`,
-    `Make a new plan: run rct ${operation === 'apply' ? 'plan' : operation} again with --save-plan.`,
+    `For a new plan, run rct ${operation === 'apply' ? 'plan' : operation} again with --save-plan.`,
   );
 }
