@@ -1,5 +1,6 @@
 import { expect } from 'chai';
 import fc from 'fast-check';
+import { chunksOf } from '../../src/collections/groups.js';
 import { SlotSet } from '../../src/topology/slots.js';
 import { expectError } from '../support/errors.js';
 import { fuzz, mangled } from '../support/fuzz.js';
@@ -21,6 +22,12 @@ describe('SlotSet', () => {
         };
         expect([...x]).to.deep.equal(a);
         same(x.plus(y), [...a, ...b]);
+        same(
+          x.differences(y),
+          [...a, ...b].filter((slot) => a.includes(slot) !== b.includes(slot)),
+        );
+        expect(x.overlaps(y)).to.equal(a.some((slot) => b.includes(slot)));
+        expect([...x.chunks(n + 1)].map((chunk) => [...chunk])).to.eql([...chunksOf(a, n + 1)]);
         same(
           x.minus(y),
           a.filter((slot) => !b.includes(slot)),
