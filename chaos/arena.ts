@@ -1,6 +1,7 @@
 import { readJobs } from '../src/connection/migration-jobs.js';
 import { disagreements } from '../src/topology/agreement.js';
-import { nameOf, replicationLag, type ClusterNode } from '../src/topology/topology.js';
+import { replicationLag } from '../src/topology/replication.js';
+import { nameOf, type ClusterNode } from '../src/topology/topology.js';
 import { startCluster, TestCluster } from '../test/support/cluster.js';
 import { eventually } from '../test/support/eventually.js';
 import type { TestNode } from '../test/support/node.js';

@@ -1,5 +1,5 @@
+import { syncProgress } from '../topology/replication.js';
 import type { ServerInfo } from '../topology/server-info.js';
-import { syncProgress } from '../topology/sync-progress.js';
 import { nameOf, type ClusterNode, type Topology } from '../topology/topology.js';
 import type { NodeConnection } from './node-connection.js';
 import { readInfo } from './reads.js';

@@ -3,7 +3,13 @@ import { formatAddress, parseEndpoint, type Address } from '../topology/address.
 import { assembleTopology } from '../topology/assemble.js';
 import type { NodeLine } from '../topology/cluster-nodes.js';
 import { findNode, looksLikeId, matchNode } from '../topology/find-node.js';
-import type { ClusterNode, NodeReport, Topology } from '../topology/topology.js';
+import {
+  reachableNodes,
+  type ClusterNode,
+  type NodeReport,
+  type ReachableNode,
+  type Topology,
+} from '../topology/topology.js';
 import { NodeConnection } from './node-connection.js';
 import { noSeedAnswered } from './node-errors.js';
 import type { ConnectionOptions } from './options.js';
@@ -45,7 +51,13 @@ export class Cluster {
       ...[...this.newcomers].map((id) => ask(this.routeTo(id))),
     ]);
     const joining = newcomers.filter(isReport).filter((r) => this.newcomers.has(r.view.myself.id));
-    const found = await survey([...joining, anchor], (line) => this.locate(line, ask));
+    const loners = new Set(
+      this.last &&
+        reachableNodes(this.last)
+          .filter(isAlone)
+          .map(({ id }) => id),
+    );
+    const found = await survey([...joining, anchor], (line) => this.locate(line, ask), loners);
     const entryId = this.last?.entryId ?? anchor.view.myself.id;
     const { zones, map } = this.options;
     this.last = assembleTopology({ ...found, entryId, zones, map });
@@ -188,4 +200,8 @@ export class Cluster {
     if (isIt(atAnnounced)) this.routes.set(line.id, announced);
     return isIt(atAnnounced) ? atAnnounced : (atKnown ?? atAnnounced);
   }
+}
+
+function isAlone({ report }: ReachableNode): boolean {
+  return report.view.lines.length === 1;
 }

@@ -1,13 +1,15 @@
 import { isIP } from 'node:net';
+import { formatAddress } from '../topology/address.js';
 import type { Disagreement } from '../topology/agreement.js';
+import { peerAddressOf } from '../topology/server-traits.js';
 import { isReachable, type ReachableNode } from '../topology/topology.js';
 import type { Cluster } from './cluster.js';
 import type { Command } from './replies.js';
 
 /** MEET takes an IP, never a name. */
-export function meetCommand({ address, busPort, report }: ReachableNode): Command {
-  const ip = isIP(address.host) === 0 ? report.reachedIp : address.host;
-  return ['CLUSTER', 'MEET', ip, address.port, busPort];
+export function meetCommand(node: ReachableNode): Command {
+  const { host, port } = peerAddressOf(node);
+  return ['CLUSTER', 'MEET', isIP(host) === 0 ? node.report.reachedIp : host, port, node.busPort];
 }
 
 /** How long news that another tool has left in flight is given to arrive. */
@@ -45,4 +47,9 @@ export class GossipNudger {
         .catch(() => undefined);
     }
   }
+}
+
+/** As in `10.0.0.1:17000`. */
+export function busAddressOf(node: ReachableNode): string {
+  return formatAddress({ ...peerAddressOf(node), port: node.busPort });
 }

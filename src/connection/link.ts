@@ -86,6 +86,11 @@ export class Link {
     this.client.sendCommand(wire, this.collector);
     return (wire.promise as Promise<WireReply>).then(this.onReply, (error: unknown) => {
       if (error instanceof Error && error.name === 'ReplyError') {
+        // The server says this before it reads anything, and hangs up.
+        if (error.message.startsWith('ERR max number of clients')) {
+          this.close('unreachable', 'has reached its maxclients');
+          throw new ConnectionError(this.name, ...this.noteClosed());
+        }
         this.onReply(null);
         throw new ReplyError(this.name, command, error.message);
       }

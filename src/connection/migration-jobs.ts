@@ -33,6 +33,17 @@ export async function readJobs(
   throw reply;
 }
 
+/** Whether counters that any user can read show a job under way. */
+export function showsJob(
+  { fields }: ServerInfo,
+  clusterInfo: ReadonlyMap<string, string>,
+): boolean {
+  const onValkey = ['import', 'export'].map((end) => fields.get(`mem_cluster_slot_${end}`));
+  return [clusterInfo.get('cluster_slot_migration_active_tasks'), ...onValkey].some(
+    (amount) => Number(amount) > 0,
+  );
+}
+
 /** Redis cancels one job, at its target. Valkey cancels all jobs of a source, at that source. */
 export function cancellation(job: MigrationJob, flavor: Flavor): { at: string; command: Command } {
   return flavor === 'redis'

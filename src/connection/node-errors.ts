@@ -114,7 +114,9 @@ export function explainSocketError(
   if (message.includes('Protocol error'))
     return ['unreachable', 'does not speak the Redis protocol'];
   if (answered) return ['unreachable', 'closed the connection'];
-  const hint = tls ? 'it may not use TLS, or may need a client certificate' : 'it may need --tls';
+  const hint = tls
+    ? 'it may not use TLS, or may need a client certificate'
+    : 'it may need --tls, or be at its maxclients';
   return ['unreachable', `closed the connection without a reply (${hint})`];
 }
 

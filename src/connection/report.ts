@@ -3,9 +3,10 @@ import { printable } from '../errors/wording.js';
 import { canonicalHost } from '../topology/address.js';
 import { parseClusterNodes, type LineCache } from '../topology/cluster-nodes.js';
 import { isActive } from '../topology/migration-job.js';
+import { BUSY_REMEDY } from '../topology/presence.js';
 import { parseInfoFields, parseServerInfo } from '../topology/server-info.js';
 import type { Absence, NodeReport } from '../topology/topology.js';
-import { readJobs } from './migration-jobs.js';
+import { readJobs, showsJob } from './migration-jobs.js';
 import { authenticationError, type NodeConnection } from './node-connection.js';
 import { ConnectionError, ReplyError } from './node-errors.js';
 import { asMap, asText, type Reply } from './replies.js';
@@ -60,6 +61,8 @@ export async function readReport(
       info,
       settings,
       jobs: jobs?.filter(isActive),
+      hasHiddenJob: !jobs && showsJob(info, state),
+      peerIp: recent ? recent.peerIp : await readPeerIp(connection, settings),
       reachedAt: connection.route.address,
       reachedIp: canonicalHost(connection.remoteIp),
     };
@@ -79,6 +82,8 @@ export function absenceError(name: string, { reason, detail }: Absence): RctErro
       return explain('permission-denied', 'Grant the user +info +cluster|nodes +cluster|info.');
     case 'loading':
       return explain('node-loading', 'Wait until it has loaded, or name another node.');
+    case 'busy':
+      return explain('node-unreachable', BUSY_REMEDY);
     case 'bad-reply':
       return explain('bad-reply', 'Check that this is a Redis or Valkey node, and not a proxy.');
     case 'no-address':
@@ -97,6 +102,19 @@ async function readSettings(connection: NodeConnection): Promise<Map<string, str
   return new Map(pairs.map(([name, value]) => [printable(name), printable(asText(value ?? 0))]));
 }
 
+async function readPeerIp(
+  connection: NodeConnection,
+  settings: ReadonlyMap<string, string>,
+): Promise<string | undefined> {
+  if (!['ipv4', 'ipv6'].some((kind) => settings.get(`cluster-announce-client-${kind}`)))
+    return undefined;
+  const announced = settings.get('cluster-announce-ip');
+  if (announced) return announced;
+  // Its own end of this connection is the address behind whatever forwards clients to it.
+  const client = asText((await connection.callIfAvailable('CLIENT', 'INFO')) ?? Buffer.of());
+  return / laddr=\[?([\da-f.:]+?)\]?:\d+ /.exec(client)?.[1] ?? connection.remoteIp;
+}
+
 function textOf(reply: Reply | undefined): string {
   if (reply instanceof ReplyError) throw authenticationError(reply) ?? reply;
   return asText(reply);
@@ -106,6 +124,8 @@ function absenceFrom(error: unknown): Absence {
   if (error instanceof ConnectionError) return { reason: error.trouble, detail: error.detail };
   if (error instanceof ReplyError) {
     if (error.prefix === 'LOADING') return { reason: 'loading', detail: 'is loading its data' };
+    if (error.prefix === 'BUSY')
+      return { reason: 'busy', detail: 'is busy with a script or a module' };
     const reason = error.prefix === 'NOPERM' ? 'denied' : 'unreachable';
     return { reason, detail: `will not describe itself (${error.reply})` };
   }

@@ -12,11 +12,13 @@ const LEFT: Absence = { reason: 'left', detail: 'answers, but no longer knows th
 /**
  * Follows the views of the `roots` to every node that they know, and so on, all at once. A node
  * counts only if it has the ID that its peers gave and knows one of them in turn: otherwise a
- * reused address would pull another cluster into the snapshot.
+ * reused address would pull another cluster into the snapshot. The `loners` are members that
+ * knew nobody when last seen: a peer that is meeting one can know it before it knows that peer.
  */
 export async function survey(
   roots: readonly NodeReport[],
   locate: (line: NodeLine) => Promise<Sighting>,
+  loners: ReadonlySet<string>,
 ): Promise<Survey> {
   const reports = new Map(roots.map((report) => [report.view.myself.id, report]));
   const absences = new Map<string, Absence>();
@@ -49,7 +51,8 @@ export async function survey(
     if (myself.id !== id) {
       return { reason: 'replaced', detail: `has been replaced by node ${shortId(myself.id)}` };
     }
-    return lines.some((line) => line.id !== id && knownIds.has(line.id)) ? sighting : LEFT;
+    const knowsPeer = lines.some((line) => line.id !== id && knownIds.has(line.id));
+    return knowsPeer || loners.has(id) ? sighting : LEFT;
   }
 
   await Promise.all([...reports.values()].map(visit));

@@ -1,8 +1,9 @@
 import type { Cluster } from '../connection/cluster.js';
 import { ReplyError } from '../connection/node-errors.js';
 import { asText, type Argument, type Command } from '../connection/replies.js';
+import type { Address } from '../topology/address.js';
 import { keyInSlots } from '../topology/key-in-slot.js';
-import { nodeTimeoutOf } from '../topology/server-traits.js';
+import { nodeTimeoutOf, peerAddressOf, peerPortOf } from '../topology/server-traits.js';
 import type { SlotSet } from '../topology/slots.js';
 import type { ReachableNode } from '../topology/topology.js';
 import { readCopies, type KeyCopy } from './key-copies.js';
@@ -99,19 +100,28 @@ export class KeyCarrier {
     const { user, password } = this.cluster.options;
     const auth: Argument[] =
       user !== undefined ? ['AUTH2', user, password ?? ''] : password ? ['AUTH', password] : [];
-    const to = [this.target.address.host, this.portOfTarget()];
-    return ['MIGRATE', ...to, '', database, this.timeoutMs, ...modifiers, ...auth, 'KEYS', ...keys];
+    const { host, port } = this.destination;
+    return [
+      'MIGRATE',
+      host,
+      port,
+      '',
+      database,
+      this.timeoutMs,
+      ...modifiers,
+      ...auth,
+      'KEYS',
+      ...keys,
+    ];
   }
 
   // The source uses TLS by its own `tls-cluster`, whichever kind of port rct was shown.
-  private portOfTarget(): number {
-    const { settings } = this.target.report;
+  private get destination(): Address {
+    const address = peerAddressOf(this.target);
     const sourceUsesTls = this.source.report.settings.get('tls-cluster');
     const shownTls = this.cluster.options.tls ? 'yes' : 'no';
-    if (sourceUsesTls === undefined || sourceUsesTls === shownTls) return this.target.address.port;
-    const name = sourceUsesTls === 'yes' ? 'tls-port' : 'port';
-    const port = Number(settings.get(`cluster-announce-${name}`)) || Number(settings.get(name));
-    return port || this.target.address.port;
+    if (sourceUsesTls === undefined || sourceUsesTls === shownTls) return address;
+    return { ...address, port: peerPortOf(this.target, sourceUsesTls === 'yes') };
   }
 }
 

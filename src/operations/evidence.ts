@@ -18,7 +18,10 @@ export async function gatherEvidence(
   cluster: Cluster,
   topology: Topology,
 ): Promise<Required<Evidence>> {
-  const primaries = primariesOf(topology).filter(isReachable);
+  // The keys of a job whose slots are not known would look stranded.
+  const primaries = primariesOf(topology)
+    .filter(isReachable)
+    .filter(({ report }) => !report.hasHiddenJob);
   const inDoubt = contestedSlots(topology).plus(openSlotsIn(topology));
   const keyCounts = new Map<string, SlotKeys>();
   const hiddenKeys = new Map<string, number>();

@@ -4,8 +4,9 @@ import { DEFAULT_MOVE_OPTIONS } from '../migration/options.js';
 import type { Plan } from '../planning/plan.js';
 import { planFix } from '../planning/repair/fix.js';
 import { simulate } from '../planning/simulate.js';
+import { requireNoHiddenJob } from '../topology/migration-job.js';
 import { SlotSet, slotsOf } from '../topology/slots.js';
-import { nameOfId, type Topology } from '../topology/topology.js';
+import { nameOfId, primariesOf, type Topology } from '../topology/topology.js';
 import { changeCluster, type Change, type ChangeResult, type ChangeSession } from './change.js';
 import { checkCluster, type CheckResult } from './check.js';
 import { gatherEvidence } from './evidence.js';
@@ -40,6 +41,7 @@ export function fix({ acceptDataLoss }: FixRequest = {}): Change {
     operation: 'fix',
     prepare: findMembers,
     async plan(topology, session) {
+      requireNoHiddenJob(primariesOf(topology));
       const evidence = await gatherEvidence(session.cluster, topology);
       const [uncounted] = evidence.uncounted;
       if (uncounted) {

@@ -5,7 +5,7 @@ import type { NodeConnection } from '../connection/node-connection.js';
 import { ConnectionError, ReplyError } from '../connection/node-errors.js';
 import { asText } from '../connection/replies.js';
 import { pause, within } from '../connection/wait.js';
-import { failure, refusal } from '../errors/rct-error.js';
+import { failure, messageOf, refusal } from '../errors/rct-error.js';
 import { formatDuration, printable } from '../errors/wording.js';
 import { reachableNodes, type Topology } from '../topology/topology.js';
 
@@ -22,6 +22,8 @@ interface Claim {
   /** The node let a deadline pass, so only the heartbeat tries it again. */
   silent?: boolean;
   renewing?: boolean;
+  /** Why the last try did not set our name. */
+  trouble?: string;
 }
 
 /**
@@ -63,6 +65,7 @@ export class ClusterLock {
         'Wait for it to end, or stop it. Its lock goes when its connections close.',
       );
     }
+    this.requireMajority();
     this.heartbeat ??= setInterval(() => this.renew(), HEARTBEAT_MS).unref();
   }
 
@@ -87,6 +90,17 @@ export class ClusterLock {
     const claims = [...this.claims.values()];
     await within(CONTEST_MS, this.withdraw(claims));
     for (const { connection } of claims) connection.close();
+  }
+
+  // Two contenders that each hold most of the nodes must share one.
+  private requireMajority(): void {
+    const missed = [...this.claims.values()].filter(({ trouble }) => trouble !== undefined);
+    if (missed.length === 0 || missed.length * 2 < this.claims.size) return;
+    throw refusal(
+      'cannot-lock',
+      `Cannot lock the cluster. ${missed[0]?.trouble ?? ''}`,
+      'Mend that cause, and run the command again.',
+    );
   }
 
   // The heartbeat also keeps a server's idle `timeout` from closing the connection.
@@ -135,6 +149,7 @@ export class ClusterLock {
       const names = asText(list).match(/(?<= name=)rct-lock\|\S*/g) ?? [];
       const rivals = names.filter((name) => name !== this.name);
       claim.silent = false;
+      claim.trouble = undefined;
       claim.confirmedOn = rivals.length === 0 ? claim.connection.generation : undefined;
       return rivals;
     } catch (error) {
@@ -142,9 +157,12 @@ export class ClusterLock {
         throw refusal(
           error.code,
           `Cannot lock the cluster. ${error.message}`,
-          'Grant the user +client|setname +client|list on every node.',
+          error.unknownCommand
+            ? "Check the server's rename-command settings."
+            : 'Grant the user +client|setname +client|list on every node.',
         );
       }
+      claim.trouble = messageOf(error);
       claim.silent = error instanceof ConnectionError && error.trouble === 'timeout';
       return [];
     }

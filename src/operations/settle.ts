@@ -3,8 +3,8 @@ import { Pending, waitFor } from '../connection/wait.js';
 import { describeDisagreement, disagreements, type Disagreement } from '../topology/agreement.js';
 import { isWhollyOwned } from '../topology/ownership.js';
 import { describeAbsence } from '../topology/presence.js';
+import { syncProgress } from '../topology/replication.js';
 import { readsDumpsOf, REJOIN_DELAY_MS } from '../topology/server-traits.js';
-import { syncProgress } from '../topology/sync-progress.js';
 import {
   isInSync,
   nameOf,

@@ -1,5 +1,6 @@
 import { refusal } from '../errors/rct-error.js';
 import { count } from '../errors/wording.js';
+import { activeJobs } from '../topology/migration-job.js';
 import { isPresent, whyAbsent } from '../topology/presence.js';
 import { suggest } from '../topology/suggest.js';
 import {
@@ -29,6 +30,7 @@ export function planDelNode(topology: Topology, { node, drain, shutdown }: Depar
     return planOf('del-node', topology, { notes: [`${nameOf(node)} is in no cluster.`] });
   }
   if (!node.slots.isEmpty) requireDrainable(topology, node, drain);
+  if (!drain) requireNoJob(topology, node);
   const moves = drain ? drainSteps(topology, node) : [];
   const steps = [...moves, ...removalSteps(simulate(topology, moves), [node.id], shutdown)];
   const after = simulate(topology, steps);
@@ -68,6 +70,16 @@ function drainSteps(observed: Topology, node: ClusterNode): Step[] {
   const isInvolved = first.moves.some(({ from, to }) => from === node.id || to === node.id);
   if (node.slots.isEmpty && !isInvolved) return [];
   return [first, { kind: 'move-slots', moves: drainMoves(topology, node.id) }];
+}
+
+function requireNoJob(topology: Topology, node: ClusterNode): void {
+  const job = activeJobs(topology).find(({ from, to }) => from === node.id || to === node.id);
+  if (!job) return;
+  throw refusal(
+    'migration-running',
+    `${nameOf(node)} is one end of an atomic migration of slots ${job.slots.brief()}.`,
+    'To see it through and then give the slots to the other primaries, add --drain.',
+  );
 }
 
 function requireDrainable(topology: Topology, node: ClusterNode, drain: boolean): void {

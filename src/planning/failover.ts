@@ -1,12 +1,12 @@
 import { refusal, usageError } from '../errors/rct-error.js';
 import { count, formatBytes } from '../errors/wording.js';
 import { bringBack, describeAbsence } from '../topology/presence.js';
+import { leadOver, replicationLag, whyNotACopy } from '../topology/replication.js';
 import { suggest, suggestAdding } from '../topology/suggest.js';
 import {
   isInSync,
   isReachable,
   nameOf,
-  replicationLag,
   shardOf,
   type ClusterNode,
   type Shard,
@@ -81,17 +81,18 @@ function whatMayBeLost(
   const behind = lag === undefined ? '' : ` It is ${formatBytes(lag)} behind now.`;
   const losses = [`Writes to ${old} that have not reached ${name} are lost.${behind}`];
   if (node.report && !isInSync(node)) {
-    const { keys, fields } = node.report.info;
-    const seconds = Number(fields.get('master_link_down_since_seconds'));
+    const { keys, linkDownSeconds = 0 } = node.report.info;
     const link =
-      seconds >= 0 ? `has been cut off for ${count(seconds, 'second')}` : 'has never synced';
+      whyNotACopy(topology, node) ?? `has been cut off for ${count(linkDownSeconds, 'second')}`;
     const theirs = primary.report ? `, and ${old} ${count(primary.report.info.keys, 'key')}` : '';
     losses.push(`${name} ${link}. It holds ${count(keys, 'key')}${theirs}.`);
   }
-  const offset = node.report?.info.replicationOffset ?? 0;
+
   for (const other of isReachable(primary) ? [] : replicas.filter(isReachable)) {
-    const lead = other.report.info.replicationOffset - offset;
-    if (lead > 0)
+    if (!node.report || whyNotACopy(topology, other)) continue;
+    const lead = leadOver(other.report.info, node.report.info);
+    if (lead === undefined) losses.push(`${nameOf(other)} has other data than ${name}.`);
+    else if (lead > 0)
       losses.push(`${nameOf(other)} has ${formatBytes(lead)} of writes that ${name} lacks.`);
   }
   if (mode === 'takeover') {

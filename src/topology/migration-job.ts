@@ -1,5 +1,6 @@
+import { refusal } from '../errors/rct-error.js';
 import type { SlotSet } from './slots.js';
-import type { Topology } from './topology.js';
+import { nameOf, type ClusterNode, type Topology } from './topology.js';
 
 /** An atomic slot migration, which the servers run by themselves, as one of its ends reports it. */
 export interface MigrationJob {
@@ -31,4 +32,20 @@ export function activeJobs(topology: Topology): MigrationJob[] {
     }
   }
   return [...jobs.values()];
+}
+
+/** The ACL rule that lets a user list a node's jobs. */
+export function ruleToListJobs({ report }: ClusterNode): string {
+  return report?.info.flavor === 'valkey' ? '+cluster|getslotmigrations' : '+cluster|migration';
+}
+
+/** Refuses while one of these nodes runs a job that rct can neither take up nor steer clear of. */
+export function requireNoHiddenJob(nodes: readonly ClusterNode[]): void {
+  const node = nodes.find(({ report }) => report?.hasHiddenJob);
+  if (!node) return;
+  throw refusal(
+    'migration-running',
+    `${nameOf(node)} is running an atomic migration that the user may not list.`,
+    `Wait for it to end, or grant the user ${ruleToListJobs(node)}.`,
+  );
 }

@@ -1,6 +1,9 @@
 import { listOf } from '../errors/wording.js';
 import { isReachable, nameOf, type ClusterNode } from './topology.js';
 
+export const BUSY_REMEDY =
+  'Wait until it is done, or end the script with SCRIPT KILL or FUNCTION KILL.';
+
 /** It answers, or will when it has loaded its data. */
 export function isPresent(node: ClusterNode): boolean {
   return isReachable(node) || node.absence?.reason === 'loading';

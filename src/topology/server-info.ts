@@ -24,6 +24,10 @@ export interface ServerInfo {
   readonly linkUp: boolean;
   /** On a replica: the address that it replicates from, as `host:port`. */
   readonly replicatesFrom?: string;
+  /** On a replica with no link: for how long. Infinity if it has had none since it started. */
+  readonly linkDownSeconds?: number;
+  /** The history that its data comes from. Offsets compare only within one. */
+  readonly replicationId?: string;
   /** On a replica: it is receiving or loading its primary's snapshot. */
   readonly syncing: boolean;
   /** On a primary: where its replicas listen, whether or not they have finished their sync. */
@@ -56,6 +60,8 @@ export function parseServerInfo(text: string): ServerInfo {
     replicationOffset: number(primaryHost ? 'slave_repl_offset' : 'master_repl_offset'),
     linkUp: fields.get('master_link_status') === 'up',
     ...(primaryHost && { replicatesFrom: `${primaryHost}:${number('master_port')}` }),
+    linkDownSeconds: linkDownSecondsIn(fields),
+    replicationId: fields.get('master_replid'),
     syncing: number('master_sync_in_progress') === 1,
     connectedReplicas: replicasIn(fields),
     runId: fields.get('run_id'),
@@ -81,6 +87,13 @@ function keysOf(fields: ReadonlyMap<string, string>): Map<number, number> {
     if (amount) keys.set(Number(name.slice(2)), Number(amount[1]));
   }
   return keys;
+}
+
+function linkDownSecondsIn(fields: ReadonlyMap<string, string>): number | undefined {
+  const seconds = Number(fields.get('master_link_down_since_seconds'));
+  if (Number.isNaN(seconds)) return undefined;
+  // For a link that was never up, Redis 6.0 counts from 1970, and later servers say -1.
+  return seconds < 0 || seconds > 1e9 ? Infinity : seconds;
 }
 
 function replicasIn(fields: ReadonlyMap<string, string>): Address[] {

@@ -1,3 +1,4 @@
+import type { Address } from './address.js';
 import type { ServerInfo } from './server-info.js';
 import type { ReachableNode } from './topology.js';
 
@@ -45,4 +46,26 @@ export function readsDumpsOf(reader: ServerInfo, writer: ServerInfo): boolean {
     return DUMP_FORMATS[flavor].findLast(([release]) => release <= major * 100 + minor)?.[1] ?? 0;
   }) as [number, number];
   return writes <= reads && (reader.flavor === writer.flavor || writes <= LAST_SHARED_FORMAT);
+}
+
+/** The client port that a peer dials, with or without TLS, by the node's own settings. */
+export function peerPortOf({ address, report: { settings } }: ReachableNode, tls: boolean): number {
+  const name = tls ? 'tls-port' : 'port';
+  return (
+    Number(settings.get(`cluster-announce-${name}`)) || Number(settings.get(name)) || address.port
+  );
+}
+
+/** Where peers reach a node. Valkey can show clients, and so rct, another address than that. */
+export function peerAddressOf(node: ReachableNode): Address {
+  const { settings, peerIp } = node.report;
+  const hasClientPort = ['port', 'tls-port'].some((name) =>
+    Number(settings.get(`cluster-announce-client-${name}`)),
+  );
+  return {
+    host: peerIp ?? node.address.host,
+    port: hasClientPort
+      ? peerPortOf(node, settings.get('tls-cluster') === 'yes')
+      : node.address.port,
+  };
 }

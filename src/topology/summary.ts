@@ -1,7 +1,8 @@
 import { openSlotsIn, uncoveredSlots } from './ownership.js';
+import { replicationLag } from './replication.js';
 import { releaseOf } from './server-traits.js';
 import type { SlotRange } from './slots.js';
-import { nameOf, replicationLag, type ClusterNode, type Topology } from './topology.js';
+import { nameOf, type ClusterNode, type Topology } from './topology.js';
 
 /** A node as `--json` shows it. What is not known is null. */
 export interface NodeSummary {

@@ -16,6 +16,10 @@ export interface NodeReport {
   readonly settings: ReadonlyMap<string, string>;
   /** Atomic migrations under way. Undefined where the server has none, or the user may not ask. */
   readonly jobs?: readonly MigrationJob[];
+  /** An atomic migration is under way that the user may not list. */
+  readonly hasHiddenJob?: boolean;
+  /** Where its peers dial it, if it shows clients another IP, as Valkey can. */
+  readonly peerIp?: string;
   /** The address that rct dialled. */
   readonly reachedAt: Address;
   /** The IP that this address resolved to. */
@@ -31,6 +35,7 @@ export interface Absence {
     | 'auth'
     | 'denied'
     | 'loading'
+    | 'busy'
     | 'not-cluster'
     | 'bad-reply'
     | 'no-address'
@@ -142,13 +147,6 @@ export function replicasOf(topology: Topology, primary: ClusterNode): readonly C
 /** A replica that has finished its sync and follows its primary. */
 export function isInSync(node: ClusterNode): boolean {
   return node.role === 'replica' && node.report?.info.linkUp === true;
-}
-
-/** Bytes that a replica is behind, where both ends can say. */
-export function replicationLag(topology: Topology, replica: ClusterNode): number | undefined {
-  const ahead = topology.byId.get(replica.primaryId ?? '')?.report?.info.replicationOffset;
-  if (ahead === undefined || !replica.report?.info.linkUp) return undefined;
-  return Math.max(0, ahead - replica.report.info.replicationOffset);
 }
 
 /** What fails together with a node: its zone, else its host. */

@@ -1,6 +1,7 @@
 import { expect } from 'chai';
 import { readJobs } from '../../src/connection/migration-jobs.js';
 import { activeJobs } from '../../src/topology/migration-job.js';
+import { rctExits } from '../support/cli.js';
 import { startCluster, type TestCluster } from '../support/cluster.js';
 import { fixFully, halfMove, kindsOf, replay, setSlots, writeAsking } from '../support/damage.js';
 import { eventually } from '../support/eventually.js';
@@ -54,7 +55,10 @@ describe('fix, on each kind of server', () => {
     if (!(await readJobs(a.connection, flavor))) test.skip();
     const keys = await fill(cluster, 20, { slots: [slot] });
     await a.call('CONFIG', 'SET', 'rdb-key-save-delay', 100_000_000);
-    await a.call('BGSAVE');
+    // The fork of an earlier job may not have ended yet.
+    await eventually(
+      async () => !((await a.connection.pipeline([['BGSAVE']]))[0] instanceof Error),
+    );
     if (flavor === 'redis') await b.call('CLUSTER', 'MIGRATION', 'IMPORT', slot, slot);
     else await a.call('CLUSTER', 'MIGRATESLOTS', 'SLOTSRANGE', slot, slot, 'NODE', b.id);
     await eventually(async () => activeJobs(await cluster.observe()).length > 0);
@@ -69,6 +73,32 @@ describe('fix, on each kind of server', () => {
       'SIGUSR1',
     );
   }
+
+  it('is refused, as are a move and a removal, while a job runs that the user may not list', async function () {
+    const keys = await startSlowJob(this, 6);
+    const { flavor } = await a.info();
+    const rule = flavor === 'redis' ? 'cluster|migration' : 'cluster|getslotmigrations';
+    for (const node of cluster.nodes)
+      await node.call('ACL', 'SETUSER', 'blind', 'on', '>secret', '~*', '+@all', `-${rule}`);
+    const run = async (code: number, ...args: (string | number)[]) =>
+      (await rctExits(code, [...args, '--json', '--user', 'blind', '--password', 'secret'])).json;
+    for (const args of [
+      ['fix', a.address],
+      ['reshard', a.address, '--to', b.id, '--range', 7],
+      ['del-node', a.address, b.id, '--drain'],
+    ]) {
+      const { error } = await run(3, ...args, '--yes');
+      expect(error.code).to.equal('migration-running');
+      expect(error.remedy).to.include(`+${rule}`);
+    }
+    const { findings } = await run(0, 'check', a.address);
+    expect(findings.map(({ code }: any) => code)).to.include('migration-running');
+    await letJobsRun();
+    await eventually(async () => (await b.myself()).slots.has(6));
+    await cluster.becomesHealthy();
+    await eventually(async () => activeJobs(await cluster.observe()).length === 0);
+    await expectKeys(cluster, keys);
+  });
 
   it('sees a running atomic migration through', async function () {
     const keys = await startSlowJob(this, 4);

@@ -112,6 +112,23 @@ describe('add-node', () => {
     expect((await cluster.expectHealthy()).shards).to.have.length(3);
   });
 
+  it('keeps sight of a lone member that the newcomer knows, and that does not know it yet', async () => {
+    const cluster = await startCluster({ shards: 1, spare: 1 });
+    const [[member], [newcomer]] = [cluster.primaries, cluster.spares];
+    await cluster.change(add(newcomer, 'primary'));
+    // The ban holds the two in the state that a handshake passes through.
+    await member.call('CLUSTER', 'FORGET', newcomer.id);
+    const handle = cluster.open();
+    await handle.observe();
+    await handle.include(newcomer.server.address);
+    for (let look = 0; look < 2; look++) {
+      expect((await handle.observe()).nodes.map(({ absence }) => absence)).to.eql([
+        undefined,
+        undefined,
+      ]);
+    }
+  });
+
   it('gives the node its share with --rebalance, once', async () => {
     const cluster = await startCluster({ shards: 2, spare: 1 });
     const keys = await fill(cluster, 300);

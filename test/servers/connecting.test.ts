@@ -225,6 +225,20 @@ describe('connecting', () => {
         .and.not.match(/^\s+at /m);
     });
 
+    it('names a script that keeps a node busy', async () => {
+      const node = await startNode({ config: { 'lua-time-limit': 10 } });
+      node
+        .connect()
+        .call('EVAL', 'while true do end', 0)
+        .catch(() => undefined);
+      await eventually(
+        async () => (await node.connection.pipeline([['PING']]))[0] instanceof Error,
+      );
+      expect((await expectError('node-unreachable', observe(node.address))).remedy).to.include(
+        'SCRIPT KILL',
+      );
+    });
+
     it('gives a silent node the --connect-timeout, even if --timeout is shorter', async () => {
       const node = await startNode();
       node.freeze();

@@ -33,6 +33,19 @@ describe('the cluster lock', () => {
     await Promise.all(all.map(({ lock }) => lock.release()));
   });
 
+  it('is not taken for granted on nodes that have no connection to spare', async () => {
+    const { lock, acquire } = await contender('reshard');
+    const limit = (clients: number) =>
+      Promise.all(cluster.nodes.map((node) => node.call('CONFIG', 'SET', 'maxclients', clients)));
+    await limit(1);
+    const error = await expectError(
+      'cannot-lock',
+      acquire().finally(() => limit(1000)),
+    );
+    expect(error.message).to.include('maxclients');
+    await lock.release();
+  });
+
   it('dies with its connections', async () => {
     const [first, second] = [await contender('reshard'), await contender('fix')];
     await first.acquire();

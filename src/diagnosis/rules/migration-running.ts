@@ -1,12 +1,29 @@
 import { count } from '../../errors/wording.js';
-import { activeJobs } from '../../topology/migration-job.js';
+import { activeJobs, ruleToListJobs } from '../../topology/migration-job.js';
 import { suggest } from '../../topology/suggest.js';
-import { nameOfId } from '../../topology/topology.js';
+import { nameOfId, primariesOf, type Topology } from '../../topology/topology.js';
 import type { Evidence } from '../evidence.js';
 import { finding, type Finding } from '../finding.js';
-import { slotsPhrase } from '../phrases.js';
+import { slotsPhrase, subject } from '../phrases.js';
 
 export function migrationRunning({ topology }: Evidence): Finding[] {
+  return [...listedJobs(topology), ...hiddenJobs(topology)];
+}
+
+function hiddenJobs(topology: Topology): Finding[] {
+  const nodes = primariesOf(topology).filter(({ report }) => report?.hasHiddenJob);
+  if (!nodes[0]) return [];
+  return [
+    finding('migration-running', {
+      problem: `${subject(nodes, 'is', 'are')} running an atomic migration that the user may not list.`,
+      effect: 'Stranded keys there would go unnoticed.',
+      remedy: `Check again when it has ended, or grant the user ${ruleToListJobs(nodes[0])}.`,
+      nodes,
+    }),
+  ];
+}
+
+function listedJobs(topology: Topology): Finding[] {
   return activeJobs(topology).map(({ from, to, slots, state, error, retries }) => {
     const progress =
       error === ''

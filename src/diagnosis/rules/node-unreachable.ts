@@ -1,4 +1,4 @@
-import { isGhost } from '../../topology/presence.js';
+import { BUSY_REMEDY, isGhost } from '../../topology/presence.js';
 import { suggest } from '../../topology/suggest.js';
 import {
   isReachable,
@@ -51,6 +51,7 @@ function remedyFor(node: ClusterNode, heir: ClusterNode | undefined, topology: T
   }
   if (reason === 'tls')
     return 'Check its certificate against --cacert, and its name against --sni.';
+  if (reason === 'busy') return BUSY_REMEDY;
   if (reason === 'loading') {
     return `Wait until it has loaded: ${suggest(topology, 'check', '--wait', '10m')}`;
   }

@@ -1,5 +1,7 @@
+import { isSyncing } from '../../topology/replication.js';
 import { suggest } from '../../topology/suggest.js';
 import {
+  isInSync,
   nameOf,
   nameOfId,
   reachableNodes,
@@ -27,10 +29,11 @@ export function replicationBroken({ topology }: Evidence): Finding[] {
 }
 
 function troubleOf(
-  { primaryId, report: { info } }: ReachableNode,
+  node: ReachableNode,
   primary: ClusterNode | undefined,
   topology: Topology,
 ): { clause: string; remedy: string } | undefined {
+  const { primaryId } = node;
   const name = primaryId === undefined ? 'a node' : nameOfId(topology, primaryId);
   if (primary?.role !== 'primary') {
     return {
@@ -39,8 +42,8 @@ function troubleOf(
     };
   }
   // A primary that is down has a finding of its own, which explains the link.
-  if (info.linkUp || (primary.absence && !primary.slots.isEmpty)) return undefined;
-  if (info.syncing) {
+  if (isInSync(node) || (primary.absence && !primary.slots.isEmpty)) return undefined;
+  if (isSyncing(node, topology)) {
     return {
       clause: `is still copying the data of ${name}`,
       remedy: `Wait for it: ${suggest(topology, 'check', '--wait', '10m')}`,

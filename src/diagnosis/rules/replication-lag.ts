@@ -1,6 +1,7 @@
 import { formatBytes } from '../../errors/wording.js';
+import { replicationLag as bytesBehind } from '../../topology/replication.js';
 import { suggest } from '../../topology/suggest.js';
-import { nameOf, replicationLag as bytesBehind } from '../../topology/topology.js';
+import { nameOf } from '../../topology/topology.js';
 import type { Evidence } from '../evidence.js';
 import { finding, type Finding } from '../finding.js';
 

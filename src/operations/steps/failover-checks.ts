@@ -5,6 +5,7 @@ import { promoteCommand } from '../../planning/election.js';
 import { NEGLIGIBLE_LAG_BYTES } from '../../planning/placement/best-replica.js';
 import type { FailoverStep } from '../../planning/plan.js';
 import { slotsOpenWith } from '../../topology/ownership.js';
+import { isSyncing, replicationLag } from '../../topology/replication.js';
 import { suggest } from '../../topology/suggest.js';
 import {
   isInSync,
@@ -12,7 +13,6 @@ import {
   nameOf,
   nameOfId,
   nodeById,
-  replicationLag,
   type ClusterNode,
   type Topology,
 } from '../../topology/topology.js';
@@ -67,12 +67,4 @@ export async function noteCooldown(node: ClusterNode, context: PreflightContext)
   context.note(
     `${nameOf(node)} may have held an election lately, and this server cannot safely hold another so soon. The failover waits ${formatDuration(unsafeUntil - now)}, or ${formatDuration(unsureUntil - now)} if the first attempt lapses.`,
   );
-}
-
-function isSyncing(node: ClusterNode, topology: Topology): boolean {
-  if (!node.report) return node.absence?.reason === 'loading';
-  if (node.report.info.syncing) return true;
-  // Until the primary starts its snapshot, only the primary shows that a sync is coming.
-  const primary = topology.byId.get(node.primaryId ?? '')?.report;
-  return primary?.info.connectedReplicas.some(({ port }) => port === node.address.port) ?? false;
 }

@@ -9,11 +9,11 @@ import { electorateOf, obstacleTo, promoteCommand } from '../../planning/electio
 import { NEGLIGIBLE_LAG_BYTES } from '../../planning/placement/best-replica.js';
 import type { FailoverStep } from '../../planning/plan.js';
 import { describeDisagreement, disagreements } from '../../topology/agreement.js';
+import { replicationLag } from '../../topology/replication.js';
 import {
   nameOf,
   nameOfId,
   nodeById,
-  replicationLag,
   type ClusterNode,
   type ReachableNode,
   type Topology,

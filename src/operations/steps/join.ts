@@ -1,10 +1,11 @@
 import { groupBy } from '../../collections/groups.js';
-import { meetCommand } from '../../connection/gossip.js';
+import { busAddressOf, meetCommand } from '../../connection/gossip.js';
 import { keepReplyError } from '../../connection/node-connection.js';
 import { PROBES, requirePermissionsOn } from '../../connection/permissions.js';
 import { Pending, waitFor } from '../../connection/wait.js';
 import type { JoinStep } from '../../planning/plan.js';
-import { formatAddress, sameAddress } from '../../topology/address.js';
+import { sameAddress } from '../../topology/address.js';
+import { peerAddressOf } from '../../topology/server-traits.js';
 import {
   nameOf,
   reachableNodes,
@@ -63,7 +64,7 @@ function oneOfEachPair(pairs: readonly Pair[]): Pair[] {
 
 function isIdle([viewer, subject]: Pair): boolean {
   return !viewer.report.view.handshakes.some(({ address }) =>
-    sameAddress(address, subject.address),
+    sameAddress(address, peerAddressOf(subject)),
   );
 }
 
@@ -105,7 +106,7 @@ function explain(strangers: readonly Pair[]): Pending {
   const [subject, pairs] = [...groupBy(strangers, ([, missed]) => missed)].reduce((a, b) =>
     b[1].length > a[1].length ? b : a,
   );
-  const bus = formatAddress({ host: subject.address.host, port: subject.busPort });
+  const bus = busAddressOf(subject);
   const who = pairs.length === 1 ? nameOf(pairs[0][0]) : `${pairs.length} nodes`;
   return new Pending(`${who} cannot reach ${nameOf(subject)} at its cluster bus port, ${bus}`, {
     progress: { met: -strangers.length },

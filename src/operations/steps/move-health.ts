@@ -1,6 +1,6 @@
 import { refusal, type RctError } from '../../errors/rct-error.js';
 import { describeDisagreement, disagreements, staleImports } from '../../topology/agreement.js';
-import { activeJobs } from '../../topology/migration-job.js';
+import { activeJobs, requireNoHiddenJob } from '../../topology/migration-job.js';
 import type { Move } from '../../topology/move.js';
 import { isWhollyOwned, openSlotsOf } from '../../topology/ownership.js';
 import { slotsOf } from '../../topology/slots.js';
@@ -21,6 +21,7 @@ export function requireHealthFor(moves: readonly Move[], context: PreflightConte
 
   for (const id of ids) {
     const reached = requireReachable(observed, id);
+    requireNoHiddenJob([reached]);
     // The move itself mends that.
     const missedFailover = moves.some(
       ({ from, to }) => to === id && !staleImports(reached, nodeById(topology, from)).isEmpty,

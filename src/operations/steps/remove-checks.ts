@@ -4,6 +4,7 @@ import { findLeftovers } from '../../migration/leftovers.js';
 import { promoteCommand } from '../../planning/election.js';
 import { openSlotsOf, slotsOpenWith } from '../../topology/ownership.js';
 import { describeAbsence, mayReturn, whyAbsent } from '../../topology/presence.js';
+import { leadOver, whyNotACopy } from '../../topology/replication.js';
 import { SlotSet } from '../../topology/slots.js';
 import { suggest } from '../../topology/suggest.js';
 import {
@@ -32,10 +33,14 @@ export function requireNoOpenSlot(topology: Topology, node: ClusterNode): void {
 export function requireOtherCopy(topology: Topology, node: ClusterNode): void {
   const shard = shardOf(topology, node);
   if (!shard || !node.report || shard.primary.report || shard.primary.slots.isEmpty) return;
-  const { replicationOffset, keys } = node.report.info;
-  const isAsGood = (other: ClusterNode): boolean =>
-    other.id !== node.id && (other.report?.info.replicationOffset ?? -1) >= replicationOffset;
-  if (keys === 0 || shard.replicas.some(isAsGood)) return;
+  const { info } = node.report;
+  const isAsGood = (other: ClusterNode): boolean => {
+    if (other.id === node.id || !other.report) return false;
+    const lead = leadOver(other.report.info, info);
+    if (lead !== undefined) return lead >= 0;
+    return whyNotACopy(topology, node) !== undefined && whyNotACopy(topology, other) === undefined;
+  };
+  if (info.keys === 0 || shard.replicas.some(isAsGood)) return;
   throw refusal(
     'last-copy',
     `${nameOf(node)} holds the best reachable copy of slots ${shard.primary.slots.brief()}: its primary, ${nameOf(shard.primary)}, ${whyAbsent(shard.primary)}.`,
@@ -50,16 +55,14 @@ export async function requireNoStrandedKeys(
 ): Promise<void> {
   if (!isReachable(node) || node.role !== 'primary' || node.report.info.keys === 0) return;
   const served = node.slots.plus(openSlotsOf(node));
-  const found = await findLeftovers(context.cluster, node, SlotSet.all.minus(served));
-  const stranded = served.isEmpty
-    ? node.report.info.keys
-    : found?.trimming === false
-      ? found.keys
-      : 0;
-  if (stranded === 0) return;
+  const found = served.isEmpty
+    ? { keys: node.report.info.keys, trimming: false }
+    : await findLeftovers(context.cluster, node, SlotSet.all.minus(served));
+  if (!found || found.trimming) return;
+
   throw refusal(
     'stranded-keys',
-    `${nameOf(node)} holds ${count(stranded, 'key')} in slots that it does not own.`,
+    `${nameOf(node)} holds ${count(found.keys, 'key')} in slots that it does not own.`,
     `Send them to their owners first: ${commandWithout(context.observed, node, 'fix')}`,
   );
 }

@@ -7,8 +7,9 @@ import { failure } from '../../errors/rct-error.js';
 import { count, listOf } from '../../errors/wording.js';
 import type { RemoveStep } from '../../planning/plan.js';
 import { sameAddress } from '../../topology/address.js';
+import { requireNoHiddenJob } from '../../topology/migration-job.js';
 import { describeAbsence, mayReturn } from '../../topology/presence.js';
-import { syncProgress } from '../../topology/sync-progress.js';
+import { syncProgress } from '../../topology/replication.js';
 import {
   nameOf,
   reachableNodes,
@@ -41,6 +42,7 @@ export const remove: StepRunner<RemoveStep> = {
         requirePermissions(cluster.connection(id), id === node.id ? own : [PROBES.forget]),
       ),
     );
+    requireNoHiddenJob([node]);
     requireNoOpenSlot(topology, node);
     requireOtherCopy(topology, topology.byId.get(node.id) ?? node);
     await requireNoStrandedKeys(node, context);

@@ -1,4 +1,4 @@
-import { meetCommand } from '../../connection/gossip.js';
+import { busAddressOf, meetCommand } from '../../connection/gossip.js';
 import { cancellation, tryCancel } from '../../connection/migration-jobs.js';
 import { PROBES, requirePermissionsOn } from '../../connection/permissions.js';
 import type { Command } from '../../connection/replies.js';
@@ -13,7 +13,6 @@ import {
   type CloseSlots,
   type Meet,
 } from '../../planning/repair/repair.js';
-import { formatAddress } from '../../topology/address.js';
 import { nameOf, reachableNodes } from '../../topology/topology.js';
 import { ownSlots, releaseSlots } from './repair-owners.js';
 import { repeatUntilDone } from './repeat.js';
@@ -85,7 +84,7 @@ function meet({ nodes }: Meet, context: StepContext): Promise<void> {
       lastMeeting = performance.now();
     }
     const { node, viewers } = strangers[0];
-    const bus = formatAddress({ host: node.address.host, port: node.busPort });
+    const bus = busAddressOf(node);
     return new Pending(`${nameOf(node)} is not heard by ${listOf(viewers.map(nameOf), 3)}`, {
       progress: { met: -meetings.length },
       remedy: `Open ${bus} to the other nodes, or correct that node's cluster-announce settings, and run fix again.`,

@@ -12,12 +12,12 @@ import { readBackupIndex, type BackupIndex } from '../../formats/backup-reader.j
 import { BackupWriter } from '../../formats/backup-writer.js';
 import { formatNodesJson, rdbFileName } from '../../formats/nodes-json.js';
 import { bringBack } from '../../topology/presence.js';
+import { replicationLag } from '../../topology/replication.js';
 import { releaseOf } from '../../topology/server-traits.js';
 import {
   isInSync,
   isReachable,
   nameOf,
-  replicationLag,
   type ClusterNode,
   type ReachableNode,
   type Shard,

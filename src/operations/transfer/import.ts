@@ -53,8 +53,10 @@ export function importFrom(request: ImportRequest): Transfer {
 async function openSource(request: ImportRequest, target: Topology): Promise<Source> {
   const { name, info, open } = await firstToAnswer(request);
   // A replica has its primary's replication ID, even one that is not a member of the cluster.
-  const lineOf = ({ fields }: ServerInfo): string | undefined => fields.get('master_replid');
-  if (reachableNodes(target).some(({ report }) => lineOf(report.info) === lineOf(info))) {
+
+  if (
+    reachableNodes(target).some(({ report }) => report.info.replicationId === info.replicationId)
+  ) {
     throw sameCluster(name);
   }
   // It would show only some of its keys, or none.

@@ -55,7 +55,10 @@ export function requireSameSlots(before: Topology, after: Topology, which = 'the
 function describeMoving(topology: Topology): string | undefined {
   const open = openSlotsIn(topology);
   if (!open.isEmpty) return `slots ${open.brief()} are open`;
-  return activeJobs(topology).length > 0 ? 'an atomic slot migration is under way' : undefined;
+  const hasHiddenJob = primariesOf(topology).some(({ report }) => report?.hasHiddenJob);
+  return hasHiddenJob || activeJobs(topology).length > 0
+    ? 'an atomic slot migration is under way'
+    : undefined;
 }
 
 function describeChange(was: ClusterNode, before: Topology, after: Topology): string | undefined {

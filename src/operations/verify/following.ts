@@ -55,7 +55,7 @@ function whyDetached(replica: ClusterNode, topology: Topology): string | undefin
   const primary = topology.byId.get(replica.primaryId ?? '');
   if (!primary?.report) return 'has no primary that answers';
   if (!isInSync(replica)) return `is not in sync with ${nameOf(primary)}`;
-  const [own, wanted] = [replica, primary].map((n) => n.report?.info.fields.get('master_replid'));
+  const [own, wanted] = [replica, primary].map((n) => n.report?.info.replicationId);
   return own === wanted ? undefined : `follows another history than ${nameOf(primary)}`;
 }
 

@@ -71,7 +71,9 @@ export function planApply(observed: Topology, goal: Goal, functionSources: strin
   const plan = planOf('apply', observed, { steps, concerns: [...listed] });
   const notes = shards.flatMap(weightNote);
   if (plan.steps.every((step) => isOnlyAWait(observed, step))) {
-    const warnings = members.filter(isSyncing).map((node) => `${nameOf(node)} is not in sync yet.`);
+    const warnings = members
+      .filter(isUnsynced)
+      .map((node) => `${nameOf(node)} is not in sync yet.`);
     return { ...plan, steps: [], notes, warnings };
   }
   return {
@@ -98,7 +100,7 @@ function attachments(topology: Topology, shards: readonly PlannedShard[]): Repli
   const staying = new Set(shards.map(({ primary }) => primary.id));
   const replicas = replicaPairs(shards).filter(({ node: id, primary }) => {
     const node = nodeById(topology, id);
-    if (node.primaryId === primary) return isSyncing(node);
+    if (node.primaryId === primary) return isUnsynced(node);
     const home = shardOf(topology, node)?.primary;
     return !home || home.slots.isEmpty || staying.has(home.id);
   });
@@ -134,7 +136,7 @@ function handover(topology: Topology, { primary, members }: PlannedShard): Step[
   return [{ kind: 'failover', node: heir.id, mode: 'coordinated' }];
 }
 
-function isSyncing(node: ClusterNode): boolean {
+function isUnsynced(node: ClusterNode): boolean {
   return node.role === 'replica' && !isInSync(node);
 }
 

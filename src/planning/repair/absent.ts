@@ -2,6 +2,7 @@ import { slotsPhrase } from '../../diagnosis/phrases.js';
 import { formatDuration } from '../../errors/wording.js';
 import { slotsOpenWith } from '../../topology/ownership.js';
 import { describeAbsence } from '../../topology/presence.js';
+import { whyNotACopy } from '../../topology/replication.js';
 import { SlotSet } from '../../topology/slots.js';
 import { nameOf, type ClusterNode, type Shard, type Topology } from '../../topology/topology.js';
 import { electorateOf, promoteCommand } from '../election.js';
@@ -50,20 +51,20 @@ export function promoteSurvivors(sheet: Worksheet, gone: ReadonlySet<string>): v
       continue;
     }
     const [name, old] = [nameOf(heir), nameOf(primary)];
-    // -1 for a link that has never been up.
-    const cutOffFor = Number(heir.report?.info.fields.get('master_link_down_since_seconds'));
+    const cutOffFor = heir.report?.info.linkDownSeconds ?? 0;
+    const lack = whyNotACopy(sheet.topology, heir);
     const doubts = [
       ...(mode === 'takeover'
         ? [
             `No vote can be held, so if ${old} still serves behind a network split, its writes are lost.`,
           ]
         : []),
-      ...(cutOffFor < 0 ? [`${name} has not synced since it started, and may lack keys.`] : []),
+      ...(lack ? [`${name} ${lack}, and may lack keys.`] : []),
     ];
     const what = `${describeAbsence(primary)}, and ${name} replaces it.`;
     if (doubts.length > 0 && !sheet.risk([what, ...doubts].join(' '))) continue;
     const silence =
-      cutOffFor > 0 ? ` It has been cut off for ${formatDuration(1000 * cutOffFor)}.` : '';
+      cutOffFor > 0 && !lack ? ` It has been cut off for ${formatDuration(1000 * cutOffFor)}.` : '';
     sheet.warn(
       `Writes to ${old} that have not reached ${name} are lost, as in any failover.${silence}`,
     );
