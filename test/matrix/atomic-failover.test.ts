@@ -62,11 +62,11 @@ describe('an atomic job during a failover', () => {
       expect(slots(RANGE).minus((await owner.myself()).slots).size).to.equal(0);
       await expectKeys(cluster, new Map([...keys, ...late]));
       expect(await owner.number('DBSIZE')).to.equal(keys.size + late.size);
-      for (const node of cluster.nodes.filter(({ alive }) => alive)) {
+      for (const node of cluster.nodes.filter(({ alive, frozen }) => alive && !frozen)) {
         await eventually(async () => !(await jobsAt(node)).some(isActive));
       }
     }
-    return { run, expectMovedTo };
+    return { run, fork, expectMovedTo };
   }
 
   async function expectFinishedJob(from: TestNode, to: TestNode) {
@@ -82,6 +82,32 @@ describe('an atomic job during a failover', () => {
     await expectMovedTo(target);
     await expectFinishedJob(heir, target);
     await cluster.becomesHealthy();
+  });
+
+  it('is begun again by the new primary when its source crashes', async () => {
+    const cluster = await startCluster({ shards: 2, replicas: 1 });
+    const [[source, target], [heir]] = [cluster.primaries, cluster.replicas];
+    const { fork, expectMovedTo } = await startHeldJob(cluster);
+    await source.kill();
+    await endProcess(fork);
+    await heir.call('CLUSTER', 'FAILOVER', 'TAKEOVER');
+    await expectMovedTo(target);
+    await expectFinishedJob(heir, target);
+  });
+
+  it('is begun again by the new primary when its source hangs', async () => {
+    const cluster = await startCluster({
+      shards: 2,
+      replicas: 1,
+      config: { 'cluster-node-timeout': 3000 },
+    });
+    const [[source, target], [heir]] = [cluster.primaries, cluster.replicas];
+    const { fork, expectMovedTo } = await startHeldJob(cluster);
+    source.freeze();
+    process.kill(fork.pid, 'SIGSTOP');
+    await heir.call('CLUSTER', 'FAILOVER', 'TAKEOVER');
+    await expectMovedTo(target);
+    await expectFinishedJob(heir, target);
   });
 
   it('is cancelled at its source when a demoted target lists it without its ends', async function () {

@@ -92,6 +92,7 @@ async function follow(
     await waitFor('the atomic migration', context, async () => {
       job = await readJob(leader, id, context);
       if (job?.status !== 'running') return true;
+      if (leader === ends.target && (await hasLostSource(job, ends, context))) return true;
       // Redis ignores maxmemory while it imports, and evicts afterwards.
       const arrived = Math.min((await watch.requireRoom(1)).usedMemory - before, 2 * size.bytes);
       const part = Math.max(0, Math.min(0.99, arrived / Math.max(1, size.bytes)));
@@ -113,13 +114,21 @@ async function follow(
   }
 }
 
-/** The source often knows only that the connection was lost. The target knows why. */
-async function causeOf(
-  id: string,
+/** Redis goes on waiting for a source that hangs, even when a replica has taken its slots. */
+async function hasLostSource(
+  job: MigrationJob,
   { source, target }: Ends,
-  context: MoveContext,
-): Promise<string> {
-  const jobs = await Promise.all([target, source].map((node) => readJob(node, id, context)));
+  { cluster }: MoveContext,
+): Promise<boolean> {
+  const { lines } = await readView(cluster.connection(target.id));
+  return lines.some(
+    ({ id, slots }) => id !== source.id && id !== target.id && slots.overlaps(job.slots),
+  );
+}
+
+/** The source often knows only that the connection was lost. The target knows why. */
+async function causeOf(id: string, ends: Ends, context: MoveContext): Promise<string> {
+  const jobs = await readAtBothEnds(id, ends, context);
   const causes = new Set(jobs.map((job) => job?.error ?? '').filter((error) => error !== ''));
   const state = jobs.find((job) => job !== undefined)?.state ?? 'forgotten';
   return [...causes].map((cause) => cause.replace(/\.$/, '')).join('; ') || `the job is ${state}`;
@@ -128,7 +137,7 @@ async function causeOf(
 async function cancel(id: string, ends: Ends, context: MoveContext): Promise<void> {
   const { cluster, timeoutMs } = context;
   await waitFor('the atomic migration to be cancelled', { timeoutMs }, async () => {
-    const jobs = await Promise.all([ends.target, ends.source].map((n) => readJob(n, id, context)));
+    const jobs = await readAtBothEnds(id, ends, context);
     const job = jobs.find((each) => each && isActive(each));
     if (!job) return true;
     // A Valkey replica lists its shard's jobs without their ends.
@@ -139,6 +148,23 @@ async function cancel(id: string, ends: Ends, context: MoveContext): Promise<voi
     await tryCancel(cluster.connection(at), command);
     return new Pending(`the servers' job is at the stage ${job.state}`);
   });
+}
+
+/** Only the leader must answer. A job whose other end has crashed is still to be cancelled. */
+function readAtBothEnds(
+  id: string,
+  ends: Ends,
+  context: MoveContext,
+): Promise<(MigrationJob | undefined)[]> {
+  const leader = ends[dialectOf(ends).leader];
+  return Promise.all(
+    [ends.target, ends.source].map((node) =>
+      readJob(node, id, context).catch((error: unknown) => {
+        if (node === leader || !isTransient(error)) throw error;
+        return undefined;
+      }),
+    ),
+  );
 }
 
 async function readJob(
