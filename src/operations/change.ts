@@ -21,6 +21,8 @@ export interface Change {
   readonly newcomers?: readonly Address[];
   /** Runs before the lock is taken, to include servers that may or may not answer. */
   prepare?(session: Session): Promise<void>;
+  /** Asks for another snapshot to plan on, for a short while, where this one may mislead. */
+  isPassing?(topology: Topology): boolean;
   plan(topology: Topology, session: Session): Plan | Promise<Plan>;
   /** The next step after a run that stopped early, where "run it again" would be wrong. */
   resume?(plan: Plan, now: Topology): string;
@@ -55,7 +57,7 @@ export async function changeCluster(given: ChangeSession, change: Change): Promi
     await Promise.all((change.newcomers ?? []).map((address) => cluster.include(address)));
     await change.prepare?.(session);
     if (gate.mayOpen) await lock.acquire(await cluster.observe());
-    let topology = await observeAtRest(session);
+    let topology = await observeAtRest(session, change);
     const draft = await (async () => change.plan(topology, session))().catch(throwAsRefusal);
     const plan = await preflightPlan(draft, topology, session);
     watch = await watchFor(plan, topology, session);
@@ -102,9 +104,10 @@ async function watchFor(
 }
 
 /** Another tool, or a killed run, may have left news in flight. A plan should not rest on that. */
-function observeAtRest({ cluster, signal, timeoutMs }: Session): Promise<Topology> {
+function observeAtRest({ cluster, signal, timeoutMs }: Session, change: Change): Promise<Topology> {
   const isAtRest = (topology: Topology): boolean =>
-    !disagreements(topology).some(({ about }) => about === 'slots');
+    !disagreements(topology).some(({ about }) => about === 'slots') &&
+    !change.isPassing?.(topology);
   return lookUntil(() => cluster.observe(), isAtRest, Math.min(GOSSIP_GRACE_MS, timeoutMs), signal);
 }
 

@@ -2,6 +2,7 @@ import { isReport } from '../connection/report.js';
 import { RctError, refusal } from '../errors/rct-error.js';
 import { DEFAULT_MOVE_OPTIONS } from '../migration/options.js';
 import type { Plan } from '../planning/plan.js';
+import { mayBeGone } from '../planning/repair/absent.js';
 import { planFix } from '../planning/repair/fix.js';
 import { simulate } from '../planning/simulate.js';
 import { requireNoHiddenJob } from '../topology/migration-job.js';
@@ -40,6 +41,7 @@ export function fix({ acceptDataLoss }: FixRequest = {}): Change {
   return {
     operation: 'fix',
     prepare: findMembers,
+    isPassing: mayBeGone,
     async plan(topology, session) {
       requireNoHiddenJob(primariesOf(topology));
       const evidence = await gatherEvidence(session.cluster, topology);

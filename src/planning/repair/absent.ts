@@ -18,16 +18,28 @@ const NO_SERVER = /^(refused|has no route|has a host name|did not accept|closed 
  */
 export function goneNodes(topology: Topology): Set<string> {
   const hearsay = hearsayOf(topology);
-  const isGone = ({ id, absence }: ClusterNode): boolean => {
-    if (!absence) return false;
+  const isGone = (node: ClusterNode): boolean =>
     // A node that was reset answers its old peers' pings.
-    if (absence.reason === 'left') return true;
-    const isVacant =
-      ['replaced', 'no-address', 'not-cluster'].includes(absence.reason) ||
-      NO_SERVER.test(absence.detail);
-    return isVacant && ![...(hearsay.get(id)?.values() ?? [])].some(isLinked);
-  };
+    node.absence?.reason === 'left' ||
+    (isVacant(node) && ![...(hearsay.get(node.id)?.values() ?? [])].some(isLinked));
   return new Set(topology.nodes.filter(isGone).map(({ id }) => id));
+}
+
+/**
+ * No server answers for some node, and yet a peer lists a link to it. Peers dial a dead node ten
+ * times a second, and each try counts as a link for an instant, so another look may decide it.
+ */
+export function mayBeGone(topology: Topology): boolean {
+  const gone = goneNodes(topology);
+  return topology.nodes.some((node) => isVacant(node) && !gone.has(node.id));
+}
+
+function isVacant({ absence }: ClusterNode): boolean {
+  if (!absence) return false;
+  return (
+    ['replaced', 'no-address', 'not-cluster'].includes(absence.reason) ||
+    NO_SERVER.test(absence.detail)
+  );
 }
 
 export function isLost({ primary, replicas }: Shard, gone: ReadonlySet<string>): boolean {

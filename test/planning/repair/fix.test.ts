@@ -3,13 +3,20 @@ import fc from 'fast-check';
 import type { Evidence } from '../../../src/diagnosis/evidence.js';
 import { repairSchema } from '../../../src/formats/repair-schema.js';
 import type { Plan } from '../../../src/planning/plan.js';
+import { goneNodes, mayBeGone } from '../../../src/planning/repair/absent.js';
 import { planFix } from '../../../src/planning/repair/fix.js';
 import { simulate } from '../../../src/planning/simulate.js';
 import { contestedSlots, openSlotsOf, uncoveredSlots } from '../../../src/topology/ownership.js';
 import { SlotSet } from '../../../src/topology/slots.js';
 import { topologyOf, type Absence, type Topology } from '../../../src/topology/topology.js';
 import { kindsOf } from '../../support/damage.js';
-import { fakeTopology, idOf, type FakeNode } from '../../support/fake-topology.js';
+import {
+  fakeReplies,
+  fakeTopology,
+  idOf,
+  topologyFromReplies,
+  type FakeNode,
+} from '../../support/fake-topology.js';
 
 const REFUSED: Absence = { reason: 'unreachable', detail: 'refused the connection' };
 const FROZEN: Absence = { reason: 'timeout', detail: 'did not answer within 5s' };
@@ -214,5 +221,30 @@ describe('planFix', () => {
     expect(planFix(evidenceOf(nodes)).steps).to.deep.equal([
       { kind: 'repair', repair: { kind: 'close-slots', node: idOf('b'), slots: SlotSet.of([7]) } },
     ]);
+  });
+});
+
+describe('a node that refuses connections', () => {
+  const nodes = [
+    { name: 'a', slots: '0-99' },
+    { name: 'b', slots: '100-16383', dead: true },
+  ];
+
+  it('is worth another look while a peer lists a link to it, as it does at each try to dial', () => {
+    const replies = fakeReplies(nodes).map((reply) => ({
+      ...reply,
+      nodesText: reply.nodesText.replace(',fail', '').replace('disconnected', 'connected'),
+    }));
+    const { nodes: members, entryId } = topologyFromReplies(replies);
+    const dialled = topologyOf(
+      members.map((node) => (node.report ? node : { ...node, absence: REFUSED })),
+      entryId,
+    );
+    expect([goneNodes(dialled).size, mayBeGone(dialled)]).to.eql([0, true]);
+  });
+
+  it('is not, once it is known to be gone, and nor is a frozen one', () => {
+    expect(mayBeGone(evidenceOf(nodes).topology)).to.equal(false);
+    expect(mayBeGone(evidenceOf(nodes, new Map(), FROZEN).topology)).to.equal(false);
   });
 });
