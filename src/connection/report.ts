@@ -1,6 +1,6 @@
 import { RctError } from '../errors/rct-error.js';
 import { printable } from '../errors/wording.js';
-import { canonicalHost } from '../topology/address.js';
+import { canonicalHost, isLoopback } from '../topology/address.js';
 import { parseClusterNodes, type LineCache } from '../topology/cluster-nodes.js';
 import { isActive } from '../topology/migration-job.js';
 import { BUSY_REMEDY } from '../topology/presence.js';
@@ -106,13 +106,17 @@ async function readPeerIp(
   connection: NodeConnection,
   settings: ReadonlyMap<string, string>,
 ): Promise<string | undefined> {
-  if (!['ipv4', 'ipv6'].some((kind) => settings.get(`cluster-announce-client-${kind}`)))
-    return undefined;
+  const shown = ['ipv4', 'ipv6']
+    .map((kind) => settings.get(`cluster-announce-client-${kind}`))
+    .find(Boolean);
+  if (!shown) return undefined;
   const announced = settings.get('cluster-announce-ip');
   if (announced) return announced;
   // Its own end of this connection is the address behind whatever forwards clients to it.
   const client = asText((await connection.callIfAvailable('CLIENT', 'INFO')) ?? Buffer.of());
-  return / laddr=\[?([\da-f.:]+?)\]?:\d+ /.exec(client)?.[1] ?? connection.remoteIp;
+  const own = / laddr=\[?([\da-f.:]+?)\]?:\d+ /.exec(client)?.[1] ?? connection.remoteIp;
+  // Through a tunnel that is loopback, which to a peer would mean some server of its own.
+  return isLoopback(own) && !isLoopback(shown) ? undefined : own;
 }
 
 function textOf(reply: Reply | undefined): string {

@@ -43,7 +43,6 @@ export function fix({ acceptDataLoss }: FixRequest = {}): Change {
     prepare: findMembers,
     isPassing: mayBeGone,
     async plan(topology, session) {
-      requireNoHiddenJob(primariesOf(topology));
       const evidence = await gatherEvidence(session.cluster, topology);
       const [uncounted] = evidence.uncounted;
       if (uncounted) {
@@ -56,6 +55,10 @@ export function fix({ acceptDataLoss }: FixRequest = {}): Change {
       }
       const options = { acceptDataLoss, map: session.cluster.options.map };
       const forwards = planFix(evidence, options);
+      // A job whose source has died never ends, and must not hold up the promotion of its replica.
+      const onlyPromotes =
+        forwards.steps[0] && forwards.steps.every(({ kind }) => kind === 'failover');
+      if (!onlyPromotes) requireNoHiddenJob(primariesOf(topology));
       const blocked = await deadEndsOf(forwards, topology, session);
       if (blocked.length === 0) return forwards;
       const backwards = slotsOf(blocked);

@@ -22,13 +22,8 @@ export async function includeIf(
 }
 
 /** A run that was cut short after a join leaves primaries that do not serve yet, but soon will. */
-export async function letNewcomersSettle({ cluster, signal, timeoutMs }: Session): Promise<void> {
-  await lookUntil(
-    () => cluster.observe(),
-    haveSettled,
-    Math.min(REJOIN_DELAY_MS, timeoutMs),
-    signal,
-  );
+export async function letNewcomersSettle({ cluster, signal }: Session): Promise<void> {
+  await lookUntil(() => cluster.observe(), haveSettled, REJOIN_DELAY_MS, signal);
 }
 
 function haveSettled(topology: Topology): boolean {

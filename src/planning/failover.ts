@@ -1,7 +1,12 @@
 import { refusal, usageError } from '../errors/rct-error.js';
 import { count, formatBytes } from '../errors/wording.js';
 import { bringBack, describeAbsence } from '../topology/presence.js';
-import { leadOver, replicationLag, whyNotACopy } from '../topology/replication.js';
+import {
+  holdsOtherShard,
+  incomparableWith,
+  replicationLag,
+  whyNotACopy,
+} from '../topology/replication.js';
 import { suggest, suggestAdding } from '../topology/suggest.js';
 import {
   isInSync,
@@ -88,11 +93,13 @@ function whatMayBeLost(
     losses.push(`${name} ${link}. It holds ${count(keys, 'key')}${theirs}.`);
   }
 
+  const offset = node.report?.info.replicationOffset ?? 0;
+  const strangers = incomparableWith(topology, node);
   for (const other of isReachable(primary) ? [] : replicas.filter(isReachable)) {
-    if (!node.report || whyNotACopy(topology, other)) continue;
-    const lead = leadOver(other.report.info, node.report.info);
-    if (lead === undefined) losses.push(`${nameOf(other)} has other data than ${name}.`);
-    else if (lead > 0)
+    const lead = other.report.info.replicationOffset - offset;
+    if (strangers.includes(other))
+      losses.push(`${nameOf(other)} has keys from another history, which are lost.`);
+    else if (lead > 0 && !holdsOtherShard(topology, other))
       losses.push(`${nameOf(other)} has ${formatBytes(lead)} of writes that ${name} lacks.`);
   }
   if (mode === 'takeover') {

@@ -145,3 +145,7 @@ function badAddress(input: string, reason: string): RctError {
 export function isZoneName(name: string): boolean {
   return /^[^\p{C}]{1,100}$/u.test(name);
 }
+
+export function isLoopback(ip: string): boolean {
+  return ip === '::1' || ip.startsWith('127.');
+}

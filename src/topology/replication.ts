@@ -1,5 +1,7 @@
-import type { ServerInfo } from './server-info.js';
-import { primariesOf, type ClusterNode, type Topology } from './topology.js';
+import { primariesOf, shardOf, type ClusterNode, type Topology } from './topology.js';
+
+// What a replica reports when it has no place in any stream. No stream of commands is this short.
+const NO_OFFSET = 1;
 
 /** Bytes that a replica is behind, where both ends can say. */
 export function replicationLag(topology: Topology, replica: ClusterNode): number | undefined {
@@ -14,30 +16,50 @@ export function isSyncing(node: ClusterNode, topology: Topology): boolean {
   if (node.report.info.syncing) return true;
   // Until the primary starts its snapshot, only the primary shows that a sync is coming.
   const primary = topology.byId.get(node.primaryId ?? '')?.report;
-  return primary?.info.connectedReplicas.some(({ port }) => port === node.address.port) ?? false;
+  return (
+    primary?.info.connectedReplicas.some(
+      ({ port, online }) => !online && port === node.address.port,
+    ) ?? false
+  );
 }
 
 /**
- * Why a replica with no link holds nothing of its shard, if that shows: a clause that follows its
- * name. One that has changed shard keeps its old keys, offset and history until it has synced.
+ * A replica that changes shard keeps its old keys, offset and history until it has synced. That
+ * shows as long as some other primary goes on with that history, or with a fork of it.
  */
+export function holdsOtherShard(topology: Topology, { report, primaryId }: ClusterNode): boolean {
+  if (!report || report.info.linkUp || report.info.replicationId === undefined) return false;
+  const { replicationId, replicationOffset } = report.info;
+  return primariesOf(topology).some(({ id, report: other }) => {
+    if (id === primaryId || !other) return false;
+    const { forkedFrom } = other.info;
+    // A former member of the replica's own shard is a fork too, but one that it has gone beyond.
+    const isFork = forkedFrom?.id === replicationId && replicationOffset < forkedFrom.offset;
+    return isFork || other.info.replicationId === replicationId;
+  });
+}
+
+/** Why a replica may lack its shard's keys, if that shows: a clause that follows its name. */
 export function whyNotACopy(topology: Topology, replica: ClusterNode): string | undefined {
   const info = replica.report?.info;
   if (!info || info.linkUp) return undefined;
+  if (holdsOtherShard(topology, replica)) return 'has not synced since it came from another shard';
   if (info.linkDownSeconds === Infinity) return 'has not synced since it started';
-  const isOldShard = (node: ClusterNode): boolean =>
-    node.id !== replica.primaryId && node.report?.info.replicationId === info.replicationId;
-  // Valkey sets the offset to 1, which no stream of commands can give.
-  const hasChangedShard =
-    info.replicationOffset === 1 ||
-    (info.replicationId !== undefined && primariesOf(topology).some(isOldShard));
-  return hasChangedShard ? 'has not synced since it came from another shard' : undefined;
+  return info.replicationOffset === NO_OFFSET ? 'has not finished a full sync' : undefined;
 }
 
-/** How far one replica is ahead of another, or undefined if their histories differ. */
-export function leadOver(replica: ServerInfo, other: ServerInfo): number | undefined {
-  if (replica.replicationId !== other.replicationId) return undefined;
-  return replica.replicationOffset - other.replicationOffset;
+/** The other replicas of a shard that hold keys whose history cannot be compared with this one's. */
+export function incomparableWith(topology: Topology, replica: ClusterNode): ClusterNode[] {
+  const own = replica.report?.info;
+  return (shardOf(topology, replica)?.replicas ?? []).filter((other) => {
+    const info = other.report?.info;
+    if (!own || !info || info.keys === 0 || info.replicationOffset <= NO_OFFSET) return false;
+    const isKin =
+      own.replicationId === info.replicationId ||
+      own.forkedFrom?.id === info.replicationId ||
+      info.forkedFrom?.id === own.replicationId;
+    return !isKin && !holdsOtherShard(topology, other);
+  });
 }
 
 /** A long sync is not a stalled one: these counters rise through each of its phases. */

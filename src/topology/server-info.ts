@@ -2,6 +2,11 @@ import { sum } from '../collections/totals.js';
 import { printable } from '../errors/wording.js';
 import type { Address } from './address.js';
 
+interface ConnectedReplica extends Address {
+  /** It has been sent the whole snapshot. */
+  readonly online: boolean;
+}
+
 /** What rct uses of `INFO`. */
 export interface ServerInfo {
   readonly flavor: 'redis' | 'valkey';
@@ -28,10 +33,12 @@ export interface ServerInfo {
   readonly linkDownSeconds?: number;
   /** The history that its data comes from. Offsets compare only within one. */
   readonly replicationId?: string;
+  /** The history before the last failover, and the offset at which it ended. */
+  readonly forkedFrom?: { readonly id: string; readonly offset: number };
   /** On a replica: it is receiving or loading its primary's snapshot. */
   readonly syncing: boolean;
   /** On a primary: where its replicas listen, whether or not they have finished their sync. */
-  readonly connectedReplicas: readonly Address[];
+  readonly connectedReplicas: readonly ConnectedReplica[];
   /** Changes when the server restarts. */
   readonly runId?: string;
   /** Every field, as text. */
@@ -62,6 +69,9 @@ export function parseServerInfo(text: string): ServerInfo {
     ...(primaryHost && { replicatesFrom: `${primaryHost}:${number('master_port')}` }),
     linkDownSeconds: linkDownSecondsIn(fields),
     replicationId: fields.get('master_replid'),
+    ...(number('second_repl_offset') > 0 && {
+      forkedFrom: { id: fields.get('master_replid2') ?? '', offset: number('second_repl_offset') },
+    }),
     syncing: number('master_sync_in_progress') === 1,
     connectedReplicas: replicasIn(fields),
     runId: fields.get('run_id'),
@@ -96,9 +106,11 @@ function linkDownSecondsIn(fields: ReadonlyMap<string, string>): number | undefi
   return seconds < 0 || seconds > 1e9 ? Infinity : seconds;
 }
 
-function replicasIn(fields: ReadonlyMap<string, string>): Address[] {
+function replicasIn(fields: ReadonlyMap<string, string>): ConnectedReplica[] {
   return [...fields].flatMap(([name, value]) => {
     const match = /^slave\d+$/.test(name) && /^ip=([^,]+),port=([1-9]\d*),/.exec(value);
-    return match ? { host: match[1] ?? '', port: Number(match[2]) } : [];
+    return match
+      ? { host: match[1] ?? '', port: Number(match[2]), online: value.includes('state=online') }
+      : [];
   });
 }

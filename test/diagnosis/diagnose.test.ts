@@ -97,6 +97,24 @@ describe('diagnose', () => {
       ['replication-broken'],
       '--wait',
     ],
+    [
+      'a link down beside a replica on the same port',
+      {
+        a: { info: { slave0: 'ip=h9,port=7003,state=online,offset=1,lag=0' } },
+        a2: { info: { master_link_status: 'down' } },
+      },
+      ['replication-broken'],
+      'masterauth',
+    ],
+    [
+      'a sync that is about to begin',
+      {
+        a: { info: { slave0: 'ip=h2,port=7003,state=wait_bgsave,offset=0,lag=0' } },
+        a2: { info: { master_link_status: 'down' } },
+      },
+      ['replication-broken'],
+      'still copying',
+    ],
     ['a chain', { x: { replicaOf: 'a2' } }, ['replication-broken'], 'itself a replica'],
     [
       'a shard on one host',

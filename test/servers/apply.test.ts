@@ -142,6 +142,7 @@ describe('rct apply, with a cluster file', () => {
     await cluster.primaries[0].kill();
     const nodes = [cluster.replicas[0], cluster.primaries[1], cluster.replicas[1]];
     const text = JSON.stringify({ ...JSON.parse(fileOf(nodes, 0)), shards: 2 });
+    await rctExits(5, ['plan', saved(text), '--detailed-exitcode', ...flags]);
     const { json } = await rctExits(3, ['apply', saved(text), '--yes', '--json', ...flags]);
     expect(json.error.code).to.equal('data-loss');
     const { shape } = await converge(nodes, text, { access });

@@ -2,7 +2,7 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect } from 'chai';
 import { ClusterLock } from '../../src/operations/lock.js';
-import { startClusterFor } from '../support/acl.js';
+import { documentedRules, startClusterFor } from '../support/acl.js';
 import { rctExits } from '../support/cli.js';
 import type { TestCluster } from '../support/cluster.js';
 import { fill } from '../support/keys.js';
@@ -23,14 +23,14 @@ describe('call and set-timeout', () => {
     );
 
   before(async () => {
-    ({ cluster, flags } = await startClusterFor(['call', 'set-timeout'], {
-      shards: 2,
-      replicas: 1,
-    }));
+    ({ cluster, flags } = await startClusterFor('set-timeout', { shards: 2, replicas: 1 }));
   });
 
   it('gives the reply of each node of a role, as the documented user', async () => {
-    const args = ['call', cluster.address, '--replicas', '--json', ...flags, 'cluster', 'myid'];
+    for (const node of cluster.nodes)
+      await node.call('ACL', 'SETUSER', 'caller', 'on', '>secret', ...documentedRules('call'));
+    const login = ['--user', 'caller', '--password', 'secret'];
+    const args = ['call', cluster.address, '--replicas', '--json', ...login, 'cluster', 'myid'];
     const { json } = await rctExits(0, args);
     const replies = json.results.map(({ reply }: any) => reply);
     expect(replies).to.have.members(cluster.replicas.map(({ id }) => id));

@@ -88,11 +88,16 @@ async function follow(
   const before = ends.target.report.info.usedMemory;
   const stages = new Set<string>();
   let job: MigrationJob | undefined;
+  // A source that hangs is not asked again.
+  let asked = [ends.target, ends.source];
   try {
     await waitFor('the atomic migration', context, async () => {
       job = await readJob(leader, id, context);
       if (job?.status !== 'running') return true;
-      if (leader === ends.target && (await hasLostSource(job, ends, context))) return true;
+      if (leader === ends.target && (await hasLostSource(job, ends, context))) {
+        asked = [leader];
+        return true;
+      }
       // Redis ignores maxmemory while it imports, and evicts afterwards.
       const arrived = Math.min((await watch.requireRoom(1)).usedMemory - before, 2 * size.bytes);
       const part = Math.max(0, Math.min(0.99, arrived / Math.max(1, size.bytes)));
@@ -101,13 +106,15 @@ async function follow(
       return new Pending(`the servers' job is at the stage ${job.state}`, { progress });
     });
     if (job?.status === 'done') return undefined;
-    const cause = await causeOf(id, ends, context);
-    await cancel(id, ends, context);
+    const cause = asked.includes(ends.source)
+      ? causeOf(await readAtEnds(id, asked, leader, context))
+      : 'its source was failed over';
+    await cancel(id, ends, asked, context);
     return new AtomicFailure(cause);
   } catch (error) {
     // After a cut connection the job goes on, and the next round takes it up.
     if (isTransient(error) || !(error instanceof RctError)) throw error;
-    await cancel(id, ends, context);
+    await cancel(id, ends, asked, context);
     return error;
   } finally {
     context.tally.preview(id);
@@ -127,17 +134,21 @@ async function hasLostSource(
 }
 
 /** The source often knows only that the connection was lost. The target knows why. */
-async function causeOf(id: string, ends: Ends, context: MoveContext): Promise<string> {
-  const jobs = await readAtBothEnds(id, ends, context);
+function causeOf(jobs: readonly (MigrationJob | undefined)[]): string {
   const causes = new Set(jobs.map((job) => job?.error ?? '').filter((error) => error !== ''));
   const state = jobs.find((job) => job !== undefined)?.state ?? 'forgotten';
   return [...causes].map((cause) => cause.replace(/\.$/, '')).join('; ') || `the job is ${state}`;
 }
 
-async function cancel(id: string, ends: Ends, context: MoveContext): Promise<void> {
+async function cancel(
+  id: string,
+  ends: Ends,
+  asked: readonly ReachableNode[],
+  context: MoveContext,
+): Promise<void> {
   const { cluster, timeoutMs } = context;
   await waitFor('the atomic migration to be cancelled', { timeoutMs }, async () => {
-    const jobs = await readAtBothEnds(id, ends, context);
+    const jobs = await readAtEnds(id, asked, ends[dialectOf(ends).leader], context);
     const job = jobs.find((each) => each && isActive(each));
     if (!job) return true;
     // A Valkey replica lists its shard's jobs without their ends.
@@ -151,14 +162,14 @@ async function cancel(id: string, ends: Ends, context: MoveContext): Promise<voi
 }
 
 /** Only the leader must answer. A job whose other end has crashed is still to be cancelled. */
-function readAtBothEnds(
+function readAtEnds(
   id: string,
-  ends: Ends,
+  asked: readonly ReachableNode[],
+  leader: ReachableNode,
   context: MoveContext,
 ): Promise<(MigrationJob | undefined)[]> {
-  const leader = ends[dialectOf(ends).leader];
   return Promise.all(
-    [ends.target, ends.source].map((node) =>
+    asked.map((node) =>
       readJob(node, id, context).catch((error: unknown) => {
         if (node === leader || !isTransient(error)) throw error;
         return undefined;

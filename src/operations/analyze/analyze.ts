@@ -1,5 +1,6 @@
 import pMap from 'p-map';
 import { sumOf } from '../../collections/totals.js';
+import { isTransient } from '../../connection/node-errors.js';
 import { absenceError } from '../../connection/report.js';
 import { amended } from '../../errors/rct-error.js';
 import type { HashingPolicy } from '../../formats/hashing-policy.js';
@@ -58,8 +59,10 @@ export async function analyzeCluster(session: Session, options: AnalyzeOptions):
 function primariesToRead(topology: Topology): ReachableNode[] {
   const absent = ownersOf(topology).find((node) => !isReachable(node));
   if (absent?.absence) {
+    const error = absenceError(nameOf(absent), absent.absence);
     const remedy = `${bringBack([absent])}See what is wrong with: ${suggest(topology, 'check')}`;
-    throw amended(absenceError(nameOf(absent), absent.absence), { remedy });
+    // The usual remedy is for a mistyped ADDRESS.
+    throw isTransient(error) ? amended(error, { remedy }) : error;
   }
   return primariesOf(topology).filter(isReachable);
 }

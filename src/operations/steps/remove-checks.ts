@@ -4,7 +4,7 @@ import { findLeftovers } from '../../migration/leftovers.js';
 import { promoteCommand } from '../../planning/election.js';
 import { openSlotsOf, slotsOpenWith } from '../../topology/ownership.js';
 import { describeAbsence, mayReturn, whyAbsent } from '../../topology/presence.js';
-import { leadOver, whyNotACopy } from '../../topology/replication.js';
+import { holdsOtherShard } from '../../topology/replication.js';
 import { SlotSet } from '../../topology/slots.js';
 import { suggest } from '../../topology/suggest.js';
 import {
@@ -34,13 +34,12 @@ export function requireOtherCopy(topology: Topology, node: ClusterNode): void {
   const shard = shardOf(topology, node);
   if (!shard || !node.report || shard.primary.report || shard.primary.slots.isEmpty) return;
   const { info } = node.report;
-  const isAsGood = (other: ClusterNode): boolean => {
-    if (other.id === node.id || !other.report) return false;
-    const lead = leadOver(other.report.info, info);
-    if (lead !== undefined) return lead >= 0;
-    return whyNotACopy(topology, node) !== undefined && whyNotACopy(topology, other) === undefined;
-  };
-  if (info.keys === 0 || shard.replicas.some(isAsGood)) return;
+  const isAsGood = (other: ClusterNode): boolean =>
+    other.id !== node.id &&
+    !holdsOtherShard(topology, other) &&
+    (other.report?.info.replicationOffset ?? -1) >= info.replicationOffset;
+  const hasCopy = info.keys > 0 && !holdsOtherShard(topology, node);
+  if (!hasCopy || shard.replicas.some(isAsGood)) return;
   throw refusal(
     'last-copy',
     `${nameOf(node)} holds the best reachable copy of slots ${shard.primary.slots.brief()}: its primary, ${nameOf(shard.primary)}, ${whyAbsent(shard.primary)}.`,

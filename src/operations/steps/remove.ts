@@ -10,7 +10,9 @@ import { sameAddress } from '../../topology/address.js';
 import { requireNoHiddenJob } from '../../topology/migration-job.js';
 import { describeAbsence, mayReturn } from '../../topology/presence.js';
 import { syncProgress } from '../../topology/replication.js';
+import { peerAddressOf } from '../../topology/server-traits.js';
 import {
+  isReachable,
   nameOf,
   reachableNodes,
   type ClusterNode,
@@ -141,12 +143,13 @@ function forgetEverywhere(
   context: StepContext,
 ): Promise<Topology> {
   const { cluster } = context;
+  const dialled = isReachable(node) ? peerAddressOf(node) : node.address;
   return waitFor(`every member to forget ${nameOf(node)}`, context, async () => {
     const topology = await cluster.observe();
     const traces = reachableNodes(topology).flatMap((member) => {
       const { lines, handshakes } = member.report.view;
       // A handshake has a made-up ID. When it completes, no ban keeps the real one out.
-      const meetings = handshakes.filter(({ address }) => sameAddress(address, node.address));
+      const meetings = handshakes.filter(({ address }) => sameAddress(address, dialled));
       const known = lines.filter(({ id }) => ids.includes(id));
       return [...known, ...meetings].map(({ id }) => ({ member, id }));
     });

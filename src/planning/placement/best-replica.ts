@@ -1,6 +1,5 @@
 import { cheapest } from '../../collections/ranking.js';
-import { replicationLag, whyNotACopy } from '../../topology/replication.js';
-import type { ServerInfo } from '../../topology/server-info.js';
+import { holdsOtherShard, replicationLag } from '../../topology/replication.js';
 import {
   isInSync,
   isReachable,
@@ -27,21 +26,15 @@ export function bestReplica(
     primariesOf(topology).filter(({ id, slots }) => id !== shard.primary.id && !slots.isEmpty),
   );
   const candidates = shard.replicas.filter(isReachable).filter(({ id }) => !leaving.has(id));
-  // The history that was followed last is the primary's own, whatever offsets others have reached.
-  const ageOf = ({ replicationId }: ServerInfo): number =>
-    Math.min(
-      ...candidates.map(({ report: { info } }) =>
-        info.replicationId === replicationId ? (info.linkDownSeconds ?? -1) : Infinity,
-      ),
-    );
+
   return cheapest(candidates, (node) => {
     const { info } = node.report;
     const lag = replicationLag(topology, node) ?? 0;
     const fitness = isReachable(shard.primary)
       ? [isInSync(node) ? 0 : 1, lag > NEGLIGIBLE_LAG_BYTES ? lag : 0]
-      : [ageOf(info), -info.replicationOffset];
+      : [-info.replicationOffset];
     return [
-      whyNotACopy(topology, node) ? 1 : 0,
+      holdsOtherShard(topology, node) ? 1 : 0,
       node.failed ? 1 : 0,
       ...fitness,
       others.costOf(node),

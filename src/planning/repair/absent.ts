@@ -2,7 +2,7 @@ import { slotsPhrase } from '../../diagnosis/phrases.js';
 import { formatDuration } from '../../errors/wording.js';
 import { slotsOpenWith } from '../../topology/ownership.js';
 import { describeAbsence } from '../../topology/presence.js';
-import { whyNotACopy } from '../../topology/replication.js';
+import { incomparableWith, whyNotACopy } from '../../topology/replication.js';
 import { SlotSet } from '../../topology/slots.js';
 import { nameOf, type ClusterNode, type Shard, type Topology } from '../../topology/topology.js';
 import { electorateOf, promoteCommand } from '../election.js';
@@ -72,6 +72,9 @@ export function promoteSurvivors(sheet: Worksheet, gone: ReadonlySet<string>): v
           ]
         : []),
       ...(lack ? [`${name} ${lack}, and may lack keys.`] : []),
+      ...incomparableWith(sheet.topology, heir).map(
+        (other) => `${nameOf(other)} has keys from another history, which are lost.`,
+      ),
     ];
     const what = `${describeAbsence(primary)}, and ${name} replaces it.`;
     if (doubts.length > 0 && !sheet.risk([what, ...doubts].join(' '))) continue;

@@ -1,4 +1,4 @@
-import { sameAddress, type Address } from '../../topology/address.js';
+import { isLoopback, sameAddress, type Address } from '../../topology/address.js';
 import { mapAddress, type AddressRule } from '../../topology/assemble.js';
 import { isSuspected, type NodeLine } from '../../topology/cluster-nodes.js';
 import {
@@ -66,10 +66,6 @@ function currentAddress(
   // To a peer on another machine, our loopback address would mean some server of its own.
   const isLocalOnly = isLoopback(reachedIp) && !isLoopback(node.address.host);
   return isLocalOnly ? node.address : { host: reachedIp, port: view.myself.address.port };
-}
-
-function isLoopback(ip: string): boolean {
-  return ip === '::1' || ip.startsWith('127.');
 }
 
 function announcesIp({ report }: ClusterNode): boolean {

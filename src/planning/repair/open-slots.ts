@@ -110,5 +110,5 @@ function mayAbandon(
 
 // A replica that becomes a primary keeps the ID of the stream that it followed.
 function wasPromoted({ report }: ReachableNode): boolean {
-  return /[^0]/.test(report.info.fields.get('master_replid2') ?? '');
+  return report.info.forkedFrom !== undefined;
 }
