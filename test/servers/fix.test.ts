@@ -136,16 +136,21 @@ describe('fix, on slots and keys, as the documented user', () => {
   }
 
   it('makes every view accept an owner with a lower epoch', async () => {
-    await c.call('CLUSTER', 'BUMPEPOCH');
-    const { configEpoch } = await c.myself();
     const slot = 16000;
+    // News of a still higher epoch, as after a tie, would make the new owner drop the key by itself.
     await eventually(async () => {
+      await c.call('CLUSTER', 'BUMPEPOCH');
+      const { configEpoch } = await c.myself();
       const views = await Promise.all(cluster.nodes.map((node) => node.view()));
-      return views.every(({ lines }) =>
-        lines.some((line) => line.id === c.id && line.configEpoch >= configEpoch),
+      const leaders = views.flatMap(({ lines }) =>
+        lines.filter((line) => line.role === 'primary' && line.configEpoch >= configEpoch),
       );
+      return leaders.length === views.length && leaders.every(({ id }) => id === c.id);
     });
-    for (const node of [c, a]) await setSlots(node, [slot], 'NODE', a.id);
+    await setSlots(c, [slot], 'NODE', a.id);
+    // So would a claim that was still on its way, which these round trips flush out.
+    for (const node of [c, c, a]) await node.call('PING');
+    await setSlots(a, [slot], 'NODE', a.id);
     const key = `${tagOf(slot)}written`;
     await a.call('SET', key, 'since');
     await mend();
