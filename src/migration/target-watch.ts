@@ -41,11 +41,12 @@ export class TargetWatch {
 
   /**
    * Call it between bursts. If the target crashes, keys that its replicas lack are gone from both
-   * sides, so the move waits until they have all that the target had at the look before.
+   * sides, so no burst begins until they have all of the one before.
    */
   async keepPace(bytesAhead: number): Promise<void> {
-    if (performance.now() - this.lookedAt < LOOK_EVERY_MS) return;
-    await Promise.all([this.awaitReplicas(), this.requireRoom(bytesAhead)]);
+    if (this.replicas.size === 0 && performance.now() - this.lookedAt < LOOK_EVERY_MS) return;
+    await this.requireRoom(bytesAhead);
+    await this.awaitReplicas();
     this.lookedAt = performance.now();
   }
 

@@ -136,7 +136,8 @@ describe('a move in trouble', () => {
       if (now !== last || !trap.fired) [last, since] = [now, performance.now()];
       return performance.now() - since > 500;
     });
-    expect(last).to.be.below(keys.size / 2);
+    // One burst, which under a rate is at most a tenth of a second's worth.
+    expect(last).to.be.at.most(300);
     targetReplica.thaw();
     await moving;
     await expectArrived(target);
