@@ -127,7 +127,12 @@ describe('a move in trouble', () => {
 
   it("waits while the target's replica is behind", async () => {
     const { source, target, targetReplica } = await currentEnds();
-    const trap = await intercept(source, REAL_MIGRATE, () => targetReplica.freeze());
+    // It goes on answering, but applies nothing.
+    const trap = await intercept(
+      source,
+      REAL_MIGRATE,
+      async () => void (await targetReplica.call('CLIENT', 'PAUSE', 60_000, 'WRITE')),
+    );
     const moving = moveRange(cluster, RANGE, target, { ...trap, moving: { rate: 3000 } });
     // Nothing more arrives for half a second, though most keys are still to come.
     let [last, since] = [-1, 0];
@@ -136,9 +141,9 @@ describe('a move in trouble', () => {
       if (now !== last || !trap.fired) [last, since] = [now, performance.now()];
       return performance.now() - since > 500;
     });
+    await targetReplica.call('CLIENT', 'UNPAUSE');
     // One burst, which under a rate is at most a tenth of a second's worth.
     expect(last).to.be.at.most(300);
-    targetReplica.thaw();
     await moving;
     await expectArrived(target);
   });
