@@ -50,7 +50,8 @@ export function wrap(
   const margin = `\n${' '.repeat(indent)}`;
   if (!isTerminal(stream)) return text.replaceAll('\n', margin);
   const width = Math.max(30, (stream.columns || 80) - indent - 1);
-  const lines = text.replace(/: (?=rct \S)/g, ':\n').split('\n');
+  // A one-word label, such as `Error:`, is not left alone on its line.
+  const lines = text.replace(/(?<!^\w+): (?=rct \S)/gm, ':\n').split('\n');
   return lines
     .flatMap((line) => (/^\s*rct \S/.test(line) ? [line] : fill(line, width)))
     .join(margin);
