@@ -14,7 +14,7 @@ import { parseAddress, type Address } from '../topology/address.js';
 import type { Topology } from '../topology/topology.js';
 import type { Change } from './change.js';
 import { fix } from './fix.js';
-import { includeIf, letNewcomersSettle } from './newcomers.js';
+import { includeIf } from './newcomers.js';
 
 /** Where the cluster of a saved plan may answer. */
 export function addressesOf(saved: SavedPlan): Address[] {
@@ -38,8 +38,7 @@ export function applySaved(saved: SavedPlan): Change {
   const resets = new Set(saved.steps.flatMap((step) => (step.kind === 'reset' ? [step.node] : [])));
   return {
     operation: saved.operation,
-    async prepare(session) {
-      const { cluster } = session;
+    async prepare({ cluster }) {
       const known = new Set(saved.nodes.map(({ id }) => id));
       await Promise.all(
         dialable(saved).map(async ({ id, address }) => {
@@ -52,8 +51,8 @@ export function applySaved(saved: SavedPlan): Change {
           }
         }),
       );
-      // This also uses up the first snapshot, which may start from a node that has been removed.
-      await letNewcomersSettle(session);
+      // This uses up the first snapshot, which may start from a node that has been removed.
+      await cluster.observe();
     },
     async plan(topology, { cluster }) {
       const current = renameNodes(saved, newIds);

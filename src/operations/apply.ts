@@ -6,19 +6,19 @@ import { formatAddress } from '../topology/address.js';
 import { nodesAt } from '../topology/find-node.js';
 import { isReachable, ownersOf, type Topology } from '../topology/topology.js';
 import type { Change } from './change.js';
-import { includeIf, letNewcomersSettle, requireDistinct } from './newcomers.js';
+import { includeIf, requireDistinct } from './newcomers.js';
 
 /** Makes the cluster match a file. The session's seeds and zones should be the file's too. */
 export function apply({ nodes, shards, replicas }: ClusterSpec): Change {
   let found: { node: NodeSpec; sighting: Sighting }[] = [];
   return {
     operation: 'apply',
-    async prepare(session) {
-      const { cluster } = session;
+    async prepare({ cluster }) {
       found = await Promise.all(
         nodes.map(async (node) => ({ node, sighting: await includeIf(cluster, node.address) })),
       );
-      await letNewcomersSettle(session);
+      // The first snapshot may start from a node that has not joined.
+      await cluster.observe();
     },
     async plan(topology, { cluster }) {
       const named = found.map((one) => ({

@@ -1,12 +1,10 @@
-import { GOSSIP_GRACE_MS } from '../connection/gossip.js';
-import { lookUntil } from '../connection/wait.js';
 import { amended, kindOnceBegun, RctError, refusal, throwAsRefusal } from '../errors/rct-error.js';
 import type { MoveOptions } from '../migration/options.js';
 import type { Plan } from '../planning/plan.js';
 import type { Address } from '../topology/address.js';
-import { disagreements } from '../topology/agreement.js';
 import { summarizeShards, type ShardSummary } from '../topology/summary.js';
 import type { Topology } from '../topology/topology.js';
+import { observeAtRest } from './at-rest.js';
 import type { Gate } from './gate.js';
 import { ClusterLock } from './lock.js';
 import { executePlan, preflightPlan } from './run-plan.js';
@@ -22,7 +20,7 @@ export interface Change {
   /** Runs before the lock is taken, to include servers that may or may not answer. */
   prepare?(session: Session): Promise<void>;
   /** Asks for another snapshot to plan on, for a short while, where this one may mislead. */
-  isPassing?(topology: Topology): boolean;
+  readonly isPassing?: (topology: Topology) => boolean;
   plan(topology: Topology, session: Session): Plan | Promise<Plan>;
   /** The next step after a run that stopped early, where "run it again" would be wrong. */
   resume?(plan: Plan, now: Topology): string;
@@ -57,7 +55,7 @@ export async function changeCluster(given: ChangeSession, change: Change): Promi
     await Promise.all((change.newcomers ?? []).map((address) => cluster.include(address)));
     await change.prepare?.(session);
     if (gate.mayOpen) await lock.acquire(await cluster.observe());
-    let topology = await observeAtRest(session, change);
+    let topology = await observeAtRest(session, change.isPassing);
     const draft = await (async () => change.plan(topology, session))().catch(throwAsRefusal);
     const plan = await preflightPlan(draft, topology, session);
     watch = await watchFor(plan, topology, session);
@@ -101,14 +99,6 @@ async function watchFor(
   const watch = new Watch(session, session.verifying, plan);
   await watch.preflight(topology);
   return watch;
-}
-
-/** Another tool, or a killed run, may have left news in flight. A plan should not rest on that. */
-function observeAtRest({ cluster, signal, timeoutMs }: Session, change: Change): Promise<Topology> {
-  const isAtRest = (topology: Topology): boolean =>
-    !disagreements(topology).some(({ about }) => about === 'slots') &&
-    !change.isPassing?.(topology);
-  return lookUntil(() => cluster.observe(), isAtRest, Math.min(GOSSIP_GRACE_MS, timeoutMs), signal);
 }
 
 /** The lock keeps rct out while a person thinks, but not a failover or another tool. */

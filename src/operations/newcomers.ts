@@ -1,12 +1,9 @@
 import { groupBy } from '../collections/groups.js';
 import type { Cluster } from '../connection/cluster.js';
 import { isReport, type Sighting } from '../connection/report.js';
-import { lookUntil } from '../connection/wait.js';
 import { usageError } from '../errors/rct-error.js';
 import { formatAddress, type Address } from '../topology/address.js';
-import { REJOIN_DELAY_MS } from '../topology/server-traits.js';
 import { reachableNodes, type ReachableNode, type Topology } from '../topology/topology.js';
-import type { Session } from './session.js';
 import { requireReachable } from './steps/step.js';
 
 /** Makes the server at an address part of every later snapshot, if it answers and is wanted. */
@@ -19,20 +16,6 @@ export async function includeIf(
   return isReport(sighting) && isWanted(sighting.view.myself.id)
     ? cluster.include(address)
     : sighting;
-}
-
-/** A run that was cut short after a join leaves primaries that do not serve yet, but soon will. */
-export async function letNewcomersSettle({ cluster, signal }: Session): Promise<void> {
-  await lookUntil(() => cluster.observe(), haveSettled, REJOIN_DELAY_MS, signal);
-}
-
-function haveSettled(topology: Topology): boolean {
-  const nodes = reachableNodes(topology);
-  const isServing = nodes.some(({ report }) => report.clusterOk);
-  const isSettling = nodes.some(
-    ({ slots, report }) => slots.isEmpty && !report.clusterOk && report.view.lines.length > 1,
-  );
-  return !isServing || !isSettling;
 }
 
 /** The node that answers at each of a change's `newcomers`. No node may be named twice. */

@@ -4,6 +4,7 @@ import { startClusterFor } from '../support/acl.js';
 import { rctExits } from '../support/cli.js';
 import { startCluster, type TestCluster } from '../support/cluster.js';
 import { expectError } from '../support/errors.js';
+import { eventually } from '../support/eventually.js';
 import { expectKeys, fill } from '../support/keys.js';
 import { startNode, type TestNode } from '../support/node.js';
 
@@ -110,6 +111,19 @@ describe('add-node', () => {
       '--yes',
     ]);
     expect((await cluster.expectHealthy()).shards).to.have.length(3);
+  });
+
+  it('is finished at once after a run that stopped at the join, and so is a fix', async () => {
+    const cluster = await startCluster({ shards: 2, spare: 2 });
+    const joinByHand = async (node: TestNode) => {
+      for (const { host, port } of cluster.nodes) await node.call('CLUSTER', 'MEET', host, port);
+      await eventually(async () => (await cluster.observe()).byId.has(node.id));
+      await eventually(async () => (await node.view()).lines.length > cluster.nodes.length);
+    };
+    await joinByHand(cluster.spares[0]);
+    expect((await cluster.change(add(cluster.spares[0], 'rebalance'))).movedSlots).to.equal(5461);
+    await joinByHand(cluster.spares[1]);
+    await rctExits(0, ['fix', cluster.address, '--yes']);
   });
 
   it('keeps sight of a lone member that the newcomer knows, and that does not know it yet', async () => {

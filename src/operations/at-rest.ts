@@ -1,0 +1,30 @@
+import { GOSSIP_GRACE_MS } from '../connection/gossip.js';
+import { lookUntil } from '../connection/wait.js';
+import { disagreements } from '../topology/agreement.js';
+import { REJOIN_DELAY_MS } from '../topology/server-traits.js';
+import { reachableNodes, type ReachableNode, type Topology } from '../topology/topology.js';
+import type { Session } from './session.js';
+
+/**
+ * The snapshot to plan on. Another tool, or a run that was cut short, may have left news in flight
+ * or a primary that does not serve yet, and a plan should rest on neither. `isPassing` names more
+ * that may pass. Whatever outlasts its wait is for the plan to judge.
+ */
+export async function observeAtRest(
+  { cluster, signal, timeoutMs }: Session,
+  isPassing?: (topology: Topology) => boolean,
+): Promise<Topology> {
+  const look = (): Promise<Topology> => cluster.observe();
+  const isAtRest = (topology: Topology): boolean =>
+    !disagreements(topology).some(({ about }) => about === 'slots') && !isPassing?.(topology);
+  const first = await lookUntil(look, (seen) => !hasNewcomerOnHold(seen), REJOIN_DELAY_MS, signal);
+  if (isAtRest(first)) return first;
+  return lookUntil(look, isAtRest, Math.min(GOSSIP_GRACE_MS, timeoutMs), signal);
+}
+
+function hasNewcomerOnHold(topology: Topology): boolean {
+  const nodes = reachableNodes(topology);
+  const isOnHold = ({ role, slots, report }: ReachableNode): boolean =>
+    role === 'primary' && slots.isEmpty && !report.clusterOk && report.view.lines.length > 1;
+  return nodes.some(({ report }) => report.clusterOk) && nodes.some(isOnHold);
+}
