@@ -10,16 +10,17 @@ import type { Session } from './session.js';
  * or a primary that does not serve yet, and a plan should rest on neither. `isPassing` names more
  * that may pass. Whatever outlasts its wait is for the plan to judge.
  */
-export async function observeAtRest(
+export function observeAtRest(
   { cluster, signal, timeoutMs }: Session,
   isPassing?: (topology: Topology) => boolean,
 ): Promise<Topology> {
-  const look = (): Promise<Topology> => cluster.observe();
+  const graceEnds = performance.now() + Math.min(GOSSIP_GRACE_MS, timeoutMs);
+  const isInFlight = (topology: Topology): boolean =>
+    disagreements(topology).some(({ about }) => about === 'slots') ||
+    (isPassing?.(topology) ?? false);
   const isAtRest = (topology: Topology): boolean =>
-    !disagreements(topology).some(({ about }) => about === 'slots') && !isPassing?.(topology);
-  const first = await lookUntil(look, (seen) => !hasNewcomerOnHold(seen), REJOIN_DELAY_MS, signal);
-  if (isAtRest(first)) return first;
-  return lookUntil(look, isAtRest, Math.min(GOSSIP_GRACE_MS, timeoutMs), signal);
+    !hasNewcomerOnHold(topology) && (performance.now() > graceEnds || !isInFlight(topology));
+  return lookUntil(() => cluster.observe(), isAtRest, REJOIN_DELAY_MS, signal);
 }
 
 function hasNewcomerOnHold(topology: Topology): boolean {
