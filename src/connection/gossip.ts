@@ -21,7 +21,7 @@ const LATER_NUDGE_MS = 1000;
 /**
  * Speeds up gossip. A node tells a given peer of a new role or slot only at its next ping, which
  * can take half the node timeout. A MEET between nodes that know each other carries the same news
- * at once, and changes nothing else.
+ * at once. It also costs the two their link for a moment; see `hasSteadyLink`.
  */
 export class GossipNudger {
   private readonly due = new Map<string, number>();
@@ -52,4 +52,10 @@ export class GossipNudger {
 /** As in `10.0.0.1:17000`. */
 export function busAddressOf(node: ReachableNode): string {
   return formatAddress({ ...peerAddressOf(node), port: node.busPort });
+}
+
+/** A node keeps one link from each peer, so a MEET that is under way will cut the present one. */
+export function hasSteadyLink({ report: { view } }: ReachableNode, to: ReachableNode): boolean {
+  const isMeeting = view.handshakes.some(({ busPort }) => busPort === to.busPort);
+  return !isMeeting && view.lines.some(({ id, connected }) => id === to.id && connected);
 }

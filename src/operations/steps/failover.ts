@@ -1,5 +1,5 @@
 import { notInSync } from '../../connection/catch-up.js';
-import { GossipNudger } from '../../connection/gossip.js';
+import { GossipNudger, hasSteadyLink } from '../../connection/gossip.js';
 import { isTransient, ReplyError } from '../../connection/node-errors.js';
 import { PROBES, requirePermissions } from '../../connection/permissions.js';
 import { Pending, throwIfStopped, waitFor } from '../../connection/wait.js';
@@ -91,13 +91,17 @@ class Attempts {
       );
     }
     const waiting = new Pending(`${nameOf(node)} has not been elected`, {
+      progress: { elected: 0 },
       remedy: 'Its log, and the logs of the primaries, say why.',
     });
     const sinceAsked = performance.now() - (this.askedAt.at(-1) ?? -Infinity);
     if (sinceAsked < ATTEMPT_MS + REST_STEP_MS * this.askedAt.length) return waiting;
     const obstacle = obstacleTo(topology, node, mode);
     if (obstacle) throw obstacle;
-    const unready = this.untilCaughtUp(node, topology) ?? this.untilVotersKnow(node, topology);
+    const unready =
+      this.untilCaughtUp(node, topology) ??
+      this.untilVotersKnow(node, topology) ??
+      this.untilLinked(node, topology);
     return unready ?? (await this.untilRested(node)) ?? (await this.ask(node)) ?? waiting;
   }
 
@@ -173,12 +177,25 @@ class Attempts {
     });
   }
 
+  /** A request for votes is sent once. Lost with a link, it is not repeated for four node timeouts. */
+  private untilLinked(node: ReachableNode, topology: Topology): Pending | undefined {
+    if (this.step.mode === 'takeover') return undefined;
+    const { voters, needed } = electorateOf(topology);
+    const unlinked = voters.filter(
+      (voter) => !hasSteadyLink(node, voter) || !hasSteadyLink(voter, node),
+    );
+    const blocking = unlinked.find(({ id }) => id === node.primaryId);
+    const [first] = unlinked;
+    if (!first || (!blocking && voters.length - unlinked.length >= needed)) return undefined;
+    return new Pending(`${nameOf(node)} has no cluster bus link to ${nameOf(blocking ?? first)}`);
+  }
+
   private untilKnown(topology: Topology): Pending | undefined {
     const behind = disagreements(topology).filter(
       ({ subject }) => subject.report && [this.step.node, this.oldId].includes(subject.id),
     );
     this.nudger.nudge(behind);
-    const progress = { agreed: -behind.length };
+    const progress = { elected: 1, agreed: -behind.length };
     return behind[0] && new Pending(describeDisagreement(behind[0]), { progress });
   }
 }
