@@ -39,8 +39,9 @@ export async function readReport(
   recent?: NodeReport,
 ): Promise<Sighting> {
   try {
-    const [[infoReply, nodesReply, stateReply], settings] = await Promise.all([
-      connection.pipeline([['INFO'], ['CLUSTER', 'NODES'], ['CLUSTER', 'INFO']]),
+    const [[infoReply, stateReply, nodesReply], settings] = await Promise.all([
+      // In this order, an epoch that the node takes meanwhile cannot pass for one that it heard of.
+      connection.pipeline([['INFO'], ['CLUSTER', 'INFO'], ['CLUSTER', 'NODES']]),
       recent?.settings ?? readSettings(connection),
     ]);
     const info = parseServerInfo(textOf(infoReply));

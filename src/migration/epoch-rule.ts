@@ -1,59 +1,48 @@
 import type { Cluster } from '../connection/cluster.js';
 import { meetCommand } from '../connection/gossip.js';
 import { pause, Pending } from '../connection/wait.js';
-import { isSuspected, type View } from '../topology/cluster-nodes.js';
-import { isReachable, nameOf } from '../topology/topology.js';
+import { isSuspected } from '../topology/cluster-nodes.js';
+import { isReachable, nameOf, type ClusterNode } from '../topology/topology.js';
 import type { Ends } from './ends.js';
 
 // A server dials for a MEET at its next tick.
 const MEETING_MS = 100;
 
-export interface Views {
-  readonly source: View;
-  readonly target: View;
-}
-
 /**
- * On claiming slots, the target takes an epoch above all that it knows. That beats the source's old
- * claim only if it knows the source's epoch, and if the source is not about to raise that epoch to
- * break a tie. Gives the ID of a node that must hear from the source first.
+ * The source's epoch must stay below the target's until every node has heard of the handover. A
+ * node that hears of a higher one first keeps the source as the owner and says so to the target,
+ * which then deletes the keys.
+ *
+ * A source raises its epoch to break a tie, and a node takes a new epoch just above all that it has
+ * heard of. So the rule is that no primary shares the source's epoch and every node has heard of it.
+ * No tie can arise after that, whatever moves run side by side. Gives the nodes that break the rule.
  */
-export function epochLaggard({ source, target }: Views, targetEpoch: number): string | undefined {
-  const { id, configEpoch } = source.myself;
-  if (!(targetEpoch >= configEpoch)) return target.myself.id;
-  return [...source.lines, ...target.lines].find(
-    (line) =>
-      line.id !== id &&
-      line.role === 'primary' &&
-      line.configEpoch === configEpoch &&
-      line.connected &&
-      !isSuspected(line),
-  )?.id;
+export function epochLaggards({ topology, source, target }: Ends): ClusterNode[] {
+  const lines = new Map(source.report.view.lines.map((line) => [line.id, line]));
+  return topology.nodes.filter((node) => {
+    const line = lines.get(node.id);
+    const isCutOff = node.id !== target.id && (!line || node.failed);
+    if (node.id === source.id || isCutOff) return false;
+    const isTied = node.role === 'primary' && node.configEpoch === source.configEpoch;
+    if (isReachable(node)) return isTied || node.report.currentEpoch < source.configEpoch;
+    return isTied && line?.connected === true && !isSuspected(line);
+  });
 }
 
 /** Gives nothing where the rule holds. Otherwise it hurries the news, and gives what to wait for. */
-export async function enforceEpochRule(
-  cluster: Cluster,
-  { topology, source, target }: Ends,
-  views: Views = { source: source.report.view, target: target.report.view },
-  targetEpoch = target.report.currentEpoch,
-): Promise<Pending | undefined> {
-  const laggard = epochLaggard(views, targetEpoch);
-  if (laggard === undefined) return undefined;
-  const peer = topology.byId.get(laggard);
-  if (peer && isReachable(peer)) {
-    // Any of the three may hold the news that the others lack.
-    const pairs = [
-      [source, peer],
-      [peer, source],
-      [source, target],
-      [peer, target],
-    ] as const;
-    const meetings = pairs.filter(([teller, hearer]) => teller.id !== hearer.id);
-    await Promise.allSettled(
-      meetings.map(([teller, hearer]) => cluster.connection(teller.id).send(meetCommand(hearer))),
-    );
-  }
+export async function enforceEpochRule(cluster: Cluster, ends: Ends): Promise<Pending | undefined> {
+  const { source } = ends;
+  const laggards = epochLaggards(ends);
+  if (!laggards[0]) return undefined;
+  // Only the node that is met acts on a tie, and only if it has the lower ID.
+  await Promise.allSettled(
+    laggards
+      .filter(isReachable)
+      .flatMap((peer) => [
+        cluster.connection(source.id).send(meetCommand(peer)),
+        cluster.connection(peer.id).send(meetCommand(source)),
+      ]),
+  );
   await pause(MEETING_MS);
-  return new Pending(`the epoch of ${nameOf(source)} is not settled`);
+  return new Pending(`the epoch of ${nameOf(source)} is not settled with ${nameOf(laggards[0])}`);
 }

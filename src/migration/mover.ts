@@ -114,7 +114,6 @@ export class Mover {
     if (await correctStaleImports(cluster, ends)) {
       return new Pending(`${nameOf(target)} has not taken in the failover of its source`);
     }
-    // Key by key, the epoch rule is checked again at each handover. A job hands over by itself.
     return (
       obstacleTo(ends, rest) ?? (await enforceEpochRule(cluster, ends)) ?? this.drive(ends, rest)
     );

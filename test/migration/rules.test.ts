@@ -1,39 +1,41 @@
 import { expect } from 'chai';
-import { epochLaggard } from '../../src/migration/epoch-rule.js';
+import { epochLaggards } from '../../src/migration/epoch-rule.js';
 import { Pacer } from '../../src/migration/key-by-key/pacer.js';
 import { parseServerInfo } from '../../src/topology/server-info.js';
 import { readsDumpsOf } from '../../src/topology/server-traits.js';
-import { fakeTopology, idOf } from '../support/fake-topology.js';
+import { reachableNodes } from '../../src/topology/topology.js';
+import { fakeTopology, idOf, type FakeNode } from '../support/fake-topology.js';
 
 describe('the epoch rule', () => {
-  function laggard(
-    epochs: [source: number, target: number, third: number],
-    known: number,
-    dead = false,
-  ) {
-    const topology = fakeTopology(
-      ['source', 'target', 'third'].map((name, i) => ({
-        name,
-        epoch: epochs[i],
-        dead: dead && i === 2,
-      })),
-    );
-    const [source, target] = ['source', 'target'].map(
-      (n) => topology.byId.get(idOf(n))!.report!.view,
-    );
-    return epochLaggard({ source, target }, known);
+  function laggards(changes: Record<string, Partial<FakeNode>>) {
+    const nodes: FakeNode[] = [
+      { name: 'source', epoch: 9 },
+      { name: 'target', epoch: 2 },
+      { name: 'third', epoch: 3 },
+      { name: 'replica', epoch: 9, replicaOf: 'source' },
+    ];
+    const topology = fakeTopology(nodes.map((node) => ({ ...node, ...changes[node.name] })));
+    const [source, target] = reachableNodes(topology);
+    const found = epochLaggards({ topology, source, target }).map(({ id }) => id);
+    return nodes.map(({ name }) => name).filter((name) => found.includes(idOf(name)));
   }
 
-  it("holds a handover until the target has heard the source's epoch", () => {
-    expect(laggard([9, 2, 3], 8)).to.equal(idOf('target'));
-    expect(laggard([9, 2, 3], NaN)).to.equal(idOf('target'));
-    expect(laggard([9, 2, 3], 9)).to.equal(undefined);
+  it("holds a move until every node has heard of the source's epoch", () => {
+    expect(laggards({})).to.eql([]);
+    for (const name of ['target', 'third', 'replica']) {
+      expect(laggards({ [name]: { heardOfEpoch: 8 } })).to.eql([name]);
+    }
   });
 
   it('holds it while the source may still raise its epoch to break a tie', () => {
-    expect(laggard([9, 9, 3], 9)).to.equal(idOf('target'));
-    expect(laggard([9, 2, 9], 9)).to.equal(idOf('third'));
-    expect(laggard([9, 2, 9], 9, true)).to.equal(undefined);
+    expect(laggards({ target: { epoch: 9 } })).to.eql(['target']);
+    expect(laggards({ third: { epoch: 9 } })).to.eql(['third']);
+    expect(laggards({ third: { epoch: 10 } })).to.eql([]);
+  });
+
+  it('does not wait for a node that is dead or has not joined', () => {
+    expect(laggards({ third: { epoch: 9, dead: true } })).to.eql([]);
+    expect(laggards({ third: { epoch: 0, heardOfEpoch: 0, unjoined: true } })).to.eql([]);
   });
 });
 

@@ -14,6 +14,8 @@ export interface FakeNode {
   slots?: string;
   replicaOf?: string;
   epoch?: number;
+  /** The default is the highest of any node. */
+  heardOfEpoch?: number;
   migrating?: Record<number, string>;
   importing?: Record<number, string>;
   /** It gives no report, and its peers flag it as failed. */
@@ -79,7 +81,7 @@ export function topologyFromReplies(replies: ReturnType<typeof fakeReplies>) {
   const reports = replies.map(({ node, nodesText, infoText }): NodeReport => ({
     view: parseClusterNodes(nodesText, cache),
     clusterOk: !node.unjoined,
-    currentEpoch,
+    currentEpoch: node.heardOfEpoch ?? currentEpoch,
     info: parseServerInfo(infoText),
     settings: new Map(Object.entries(node.settings ?? {})),
     reachedAt: { host: node.host, port: node.port },

@@ -2,14 +2,18 @@ import type { Cluster } from '../../connection/cluster.js';
 import { databasesInUse } from '../../connection/reads.js';
 import { asNumber, asText, type Command } from '../../connection/replies.js';
 import { Pending } from '../../connection/wait.js';
-import { isSuspected, parseClusterNodes } from '../../topology/cluster-nodes.js';
+import { isSuspected, parseClusterNodes, type View } from '../../topology/cluster-nodes.js';
 import { parseInfoFields } from '../../topology/server-info.js';
 import { nodeTimeoutOf } from '../../topology/server-traits.js';
 import { SlotSet } from '../../topology/slots.js';
 import { nameOf } from '../../topology/topology.js';
 import type { Ends } from '../ends.js';
-import { enforceEpochRule, type Views } from '../epoch-rule.js';
 import { Setback } from '../setback.js';
+
+interface Views {
+  readonly source: View;
+  readonly target: View;
+}
 
 /**
  * The last look before the target claims these slots. Gives the slots in which the source still
@@ -45,7 +49,10 @@ export async function confirmHandover(
     throw new Setback(`the move from ${nameOf(source)} to ${nameOf(target)} was disturbed`);
   }
   const targetEpoch = Number(parseInfoFields(asText(targetState)).get('cluster_current_epoch'));
-  return (await enforceEpochRule(cluster, ends, views, targetEpoch)) ?? SlotSet.none;
+  // The epoch rule was met for the epoch that the source had when this round began.
+  const { configEpoch } = views.source.myself;
+  if (configEpoch === source.configEpoch && targetEpoch >= configEpoch) return SlotSet.none;
+  throw new Setback(`the epoch of ${nameOf(source)} is not settled`);
 }
 
 /** Both are primaries, both still have their marks, and the target sees a live source as owner. */
