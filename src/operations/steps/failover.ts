@@ -98,10 +98,7 @@ class Attempts {
     if (sinceAsked < ATTEMPT_MS + REST_STEP_MS * this.askedAt.length) return waiting;
     const obstacle = obstacleTo(topology, node, mode);
     if (obstacle) throw obstacle;
-    const unready =
-      this.untilCaughtUp(node, topology) ??
-      this.untilVotersKnow(node, topology) ??
-      this.untilLinked(node, topology);
+    const unready = this.untilCaughtUp(node, topology) ?? this.untilVotersReady(node, topology);
     return unready ?? (await this.untilRested(node)) ?? (await this.ask(node)) ?? waiting;
   }
 
@@ -161,33 +158,28 @@ class Attempts {
     });
   }
 
-  /** A primary votes only for a node that it knows as a replica of that shard. */
-  private untilVotersKnow(node: ClusterNode, topology: Topology): Pending | undefined {
+  /**
+   * A primary votes only for a node that it knows as a replica of that shard. And the request for
+   * its vote is sent once: lost with a link, it is not repeated for four node timeouts.
+   */
+  private untilVotersReady(node: ReachableNode, topology: Topology): Pending | undefined {
     if (this.step.mode === 'takeover') return undefined;
     const { voters, needed } = electorateOf(topology);
     const unaware = disagreements(topology).filter(
       ({ viewer, subject }) => subject.id === node.id && voters.includes(viewer),
     );
     this.nudger.nudge(unaware);
-    const [first] = unaware;
-    const blocking = unaware.find(({ viewer }) => viewer.id === node.primaryId);
-    if (!first || (!blocking && voters.length - unaware.length >= needed)) return undefined;
-    return new Pending(`${describeDisagreement(blocking ?? first)}, so it would not vote`, {
-      progress: { voters: -unaware.length },
+    const unready = voters.flatMap((voter) => {
+      const wrong = unaware.find(({ viewer }) => viewer === voter);
+      if (wrong) return { voter, reason: `${describeDisagreement(wrong)}, so it would not vote` };
+      if (hasSteadyLink(node, voter) && hasSteadyLink(voter, node)) return [];
+      return { voter, reason: `${nameOf(node)} has no cluster bus link to ${nameOf(voter)}` };
     });
-  }
-
-  /** A request for votes is sent once. Lost with a link, it is not repeated for four node timeouts. */
-  private untilLinked(node: ReachableNode, topology: Topology): Pending | undefined {
-    if (this.step.mode === 'takeover') return undefined;
-    const { voters, needed } = electorateOf(topology);
-    const unlinked = voters.filter(
-      (voter) => !hasSteadyLink(node, voter) || !hasSteadyLink(voter, node),
-    );
-    const blocking = unlinked.find(({ id }) => id === node.primaryId);
-    const [first] = unlinked;
-    if (!first || (!blocking && voters.length - unlinked.length >= needed)) return undefined;
-    return new Pending(`${nameOf(node)} has no cluster bus link to ${nameOf(blocking ?? first)}`);
+    const hasMajority = voters.length - unready.length >= needed;
+    const blocking =
+      unready.find(({ voter }) => voter.id === node.primaryId) ??
+      (hasMajority ? undefined : unready[0]);
+    return blocking && new Pending(blocking.reason, { progress: { voters: -unready.length } });
   }
 
   private untilKnown(topology: Topology): Pending | undefined {
