@@ -50,6 +50,11 @@ export function staleImports(importer: ReachableNode, owner: ClusterNode): SlotS
   return SlotSet.of(importer.importing.keys()).intersect(owner.slots).minus(seen);
 }
 
+/** The slots that a node's view gives to anyone but `ownerId`. */
+export function creditedToOthers({ report }: ReachableNode, ownerId: string): SlotSet {
+  return SlotSet.union(report.view.lines.flatMap(({ id, slots }) => (id === ownerId ? [] : slots)));
+}
+
 export function describeDisagreement({ viewer, subject, about, slots }: Disagreement): string {
   const [who, whom] = [nameOf(viewer), nameOf(subject)];
   switch (about) {

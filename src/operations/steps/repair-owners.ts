@@ -4,7 +4,7 @@ import { allEnded, Pending } from '../../connection/wait.js';
 import { failure, type RctError } from '../../errors/rct-error.js';
 import { markSlots } from '../../migration/key-by-key/slot-marks.js';
 import type { OwnSlots, ReleaseSlots } from '../../planning/repair/repair.js';
-import { describeDisagreement, disagreements } from '../../topology/agreement.js';
+import { creditedToOthers, describeDisagreement, disagreements } from '../../topology/agreement.js';
 import { SlotSet } from '../../topology/slots.js';
 import {
   nameOf,
@@ -71,10 +71,6 @@ async function correctView(
     return unassign(cluster, viewer, wrong.intersect(creditedToOthers(viewer, owner.id)));
   }
   await markSlots(cluster, topology, viewer, wrong, 'NODE', owner.id);
-}
-
-function creditedToOthers({ report }: ReachableNode, ownerId: string): SlotSet {
-  return SlotSet.union(report.view.lines.flatMap(({ id, slots }) => (id === ownerId ? [] : slots)));
 }
 
 async function unassign(cluster: Cluster, { id }: ReachableNode, slots: SlotSet): Promise<void> {

@@ -1,5 +1,5 @@
 import { slotsPhrase } from '../../diagnosis/phrases.js';
-import { disagreements } from '../../topology/agreement.js';
+import { creditedToOthers, disagreements } from '../../topology/agreement.js';
 import { contestedSlots, openSlotsOf, uncoveredSlots } from '../../topology/ownership.js';
 import { describeAbsence } from '../../topology/presence.js';
 import { SlotSet } from '../../topology/slots.js';
@@ -82,9 +82,12 @@ export function settleContests(sheet: Worksheet): boolean {
 /** The slots of each live primary that some view does not credit it with. */
 export function unacknowledgedSlots(sheet: Worksheet): Owners {
   const owners: Owners = new Map();
-  for (const { subject, about, slots } of disagreements(sheet.topology)) {
-    if (!subject.report || about !== 'slots') continue;
-    const missed = slots.intersect(subject.slots);
+  for (const { viewer, subject, about, slots } of disagreements(sheet.topology)) {
+    if (!subject.report) continue;
+    // A node that meets a stranger believes its claims, unless it knows another owner.
+    const wrong =
+      about === 'membership' ? slots.intersect(creditedToOthers(viewer, subject.id)) : slots;
+    const missed = wrong.intersect(subject.slots);
     if (!missed.isEmpty) owners.set(subject.id, missed.plus(owners.get(subject.id) ?? missed));
   }
   return owners;

@@ -209,6 +209,20 @@ describe('planFix', () => {
     expect(plan.warnings.join()).to.include('better claim');
   });
 
+  it("corrects a view that has a stranger's slots on their old owner, before any epoch rises", () => {
+    const [a, x] = [{ name: 'a' }, { name: 'x', slots: '300-16383' }];
+    const now = fakeReplies([{ ...a, slots: '100-299' }, x, { name: 'b', slots: '0-99' }]);
+    const [, outdated] = fakeReplies([{ ...a, slots: '0-199' }, x]);
+    const { steps } = planFix({ topology: topologyFromReplies([now[0], outdated, now[2]]) });
+    const kinds = kindsOf({ steps });
+    const corrected = steps
+      .slice(0, kinds.indexOf('raise-epoch'))
+      .flatMap((step) =>
+        step.kind === 'repair' && step.repair.kind === 'own-slots' ? `${step.repair.slots}` : [],
+      );
+    expect(corrected).to.have.members(['0-99', '200-299']);
+  });
+
   it('points a replica of a replica at the primary of its chain', () => {
     const nodes = [...shards(), { name: 'r', replicaOf: 'b' }, { name: 's', replicaOf: 'r' }];
     expect(planFix(evidenceOf(nodes)).steps).to.deep.equal([
