@@ -77,7 +77,9 @@ describe('a move that is killed', () => {
         '--weight',
         `${b.id}=1.1`,
       ]);
-      await cluster.change(rebalance({ weights: [{ node: b.id, weight: 1.1 }] }));
+      // Valkey clears the source's last marks itself, and what is left is then within the threshold.
+      const exactly = end === 'source' && request === HANDOVER && { thresholdPercent: 0 };
+      await cluster.change(rebalance({ weights: [{ node: b.id, weight: 1.1 }], ...exactly }));
       await cluster.expectHealthy();
       expect((await a.myself()).slots.size).to.be.within(7801, 7802);
       await expectKeys(cluster, new Map([...keys, ...more]));

@@ -5,6 +5,7 @@ import { connect } from '../../src/index.js';
 import { reshard } from '../../src/operations/reshard.js';
 import type { ClusterClient } from '../../src/routing/cluster-client.js';
 import { SlotSet } from '../../src/topology/slots.js';
+import { releaseOf } from '../../src/topology/server-traits.js';
 import { onCleanup } from '../support/cleanup.js';
 import { startCluster, TestCluster } from '../support/cluster.js';
 import { expectError } from '../support/errors.js';
@@ -177,8 +178,8 @@ describe('the routing client and a node that cannot serve', () => {
     await node.call('CLUSTER', 'ADDSLOTS', 1);
     expect(await write).to.equal(1);
 
-    // Redis 6.0 cannot be made to answer while it loads so little.
-    if ((await node.info()).version.startsWith('6.0')) this.skip();
+    // While it loads so little, Redis 6.0 does not answer and Valkey 9 says CLUSTERDOWN.
+    if (/^(redis 6\.0|valkey 9)\./.test(releaseOf(await node.info()))) this.skip();
     await fill(cluster, 2000, { slots: [2] });
     await node.call('SAVE');
     await node.kill();

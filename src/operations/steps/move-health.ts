@@ -3,9 +3,17 @@ import { describeDisagreement, disagreements, staleImports } from '../../topolog
 import { activeJobs, requireNoHiddenJob } from '../../topology/migration-job.js';
 import type { Move } from '../../topology/move.js';
 import { isWhollyOwned, openSlotsOf } from '../../topology/ownership.js';
-import { slotsOf } from '../../topology/slots.js';
+import { slotsOf, type SlotSet } from '../../topology/slots.js';
 import { suggest } from '../../topology/suggest.js';
-import { isInSync, nameOf, nameOfId, nodeById, replicasOf } from '../../topology/topology.js';
+import {
+  isInSync,
+  nameOf,
+  nameOfId,
+  nodeById,
+  replicasOf,
+  shardOf,
+  type ClusterNode,
+} from '../../topology/topology.js';
 import { requireReachable, type PreflightContext } from './step.js';
 
 /** Refuses over what is wrong with the cluster, where it matters to these moves and only there. */
@@ -45,10 +53,13 @@ export function requireHealthFor(moves: readonly Move[], context: PreflightConte
       const ends = `from ${nameOfId(observed, job.from)} to ${nameOfId(observed, job.to)}`;
       throw refuse('migration-running', `The servers are moving ${job.slots.brief()} ${ends}.`);
     }
+    // A Valkey replica applies a claim before its primary does, which a killed run can leave so.
+    const openInShardOf = (viewer: ClusterNode): SlotSet =>
+      openSlotsOf(viewer).plus(openSlotsOf(shardOf(observed, viewer)?.primary ?? viewer));
     const differing = disagreements(observed).find(
       ({ viewer, subject, slots }) =>
         !viewer.failed &&
-        !slots.minus(openSlotsOf(viewer)).isEmpty &&
+        !slots.minus(openInShardOf(viewer)).isEmpty &&
         (ids.has(subject.id) || slots.overlaps(moving)),
     );
     if (differing) throw refuse('views-disagree', `${describeDisagreement(differing)}.`);
