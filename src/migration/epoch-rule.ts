@@ -1,7 +1,10 @@
 import type { Cluster } from '../connection/cluster.js';
 import { meetCommand } from '../connection/gossip.js';
 import { pause, Pending } from '../connection/wait.js';
+import type { Disagreement } from '../topology/agreement.js';
 import { isSuspected } from '../topology/cluster-nodes.js';
+import { openSlotsOf } from '../topology/ownership.js';
+import { isGoneForGood } from '../topology/presence.js';
 import { isReachable, nameOf, type ClusterNode } from '../topology/topology.js';
 import type { Ends } from './ends.js';
 
@@ -21,11 +24,29 @@ export function epochLaggards({ topology, source, target }: Ends): ClusterNode[]
   const lines = new Map(source.report.view.lines.map((line) => [line.id, line]));
   return topology.nodes.filter((node) => {
     const line = lines.get(node.id);
-    const isCutOff = node.id !== target.id && (!line || node.failed);
-    if (node.id === source.id || isCutOff) return false;
+    const isCutOff = node.id !== target.id && (!line || (node.failed && isSuspected(line)));
+    // A replica that was reset stays listed at its primary's epoch, and breaks no tie.
+    if (node.id === source.id || isCutOff || isGoneForGood(node)) return false;
     const isTied = node.role === 'primary' && node.configEpoch === source.configEpoch;
     if (isReachable(node)) return isTied || node.report.currentEpoch < source.configEpoch;
     return isTied && line?.connected === true && !isSuspected(line);
+  });
+}
+
+/**
+ * The other side of the rule: receiving raises the target's epoch, so no view may still credit it
+ * with slots that it has handed on. Gives what such views have yet to hear from the real owners.
+ */
+export function outdatedAbout(
+  target: ClusterNode,
+  differing: readonly Disagreement[],
+): Disagreement[] {
+  return differing.filter(({ viewer, subject, slots }) => {
+    const credited = viewer.report.view.lines.find(({ id }) => id === target.id)?.slots;
+    if (!credited || subject.id === target.id) return false;
+    // A Valkey replica applies a claim before its primary does.
+    const misplaced = slots.intersect(subject.slots).minus(openSlotsOf(target));
+    return misplaced.overlaps(credited);
   });
 }
 

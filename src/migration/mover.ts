@@ -10,7 +10,7 @@ import { nameOf, replicasOf, type ReachableNode, type Topology } from '../topolo
 import { AtomicFailure, moveAtomically } from './atomic/atomic.js';
 import type { MoveContext } from './context.js';
 import { rivalClaim, ShardTracker, type Ends } from './ends.js';
-import { enforceEpochRule } from './epoch-rule.js';
+import { enforceEpochRule, outdatedAbout } from './epoch-rule.js';
 import { requireKeyByKey } from './key-by-key/checks.js';
 import { moveKeyByKey } from './key-by-key/key-by-key.js';
 import { closeLeftoverMarks, correctStaleImports } from './key-by-key/slot-marks.js';
@@ -114,6 +114,9 @@ export class Mover {
     if (await correctStaleImports(cluster, ends)) {
       return new Pending(`${nameOf(target)} has not taken in the failover of its source`);
     }
+    const outdated = outdatedAbout(target, differing);
+    this.nudger.nudge(outdated);
+    if (outdated[0]) return new Pending(describeDisagreement(outdated[0]));
     return (
       obstacleTo(ends, rest) ?? (await enforceEpochRule(cluster, ends)) ?? this.drive(ends, rest)
     );

@@ -1,8 +1,13 @@
 import { expect } from 'chai';
+import { planOf } from '../../src/planning/plan.js';
+import type { OperationEvent } from '../../src/operations/session.js';
+import { disagreements } from '../../src/topology/agreement.js';
 import type { Topology } from '../../src/topology/topology.js';
 import { startCluster, type TestCluster } from '../support/cluster.js';
+import { halfMove } from '../support/damage.js';
+import { eventually } from '../support/eventually.js';
 import { expectKeys, fill } from '../support/keys.js';
-import { intercept, moveRange, REAL_MIGRATE } from '../support/moves.js';
+import { intercept, moveRange, REAL_MIGRATE, slots } from '../support/moves.js';
 import type { TestNode } from '../support/node.js';
 
 const CLAIM = /SETSLOT\r\n\$\d+\r\n\d+\r\n\$4\r\nNODE\r\n/;
@@ -26,8 +31,8 @@ describe('the epoch of a source, at the handover', () => {
   }
 
   async function expectSettled(moments: { before?: () => unknown; during?: () => unknown }) {
-    const slots = (await source.myself()).slots.lowest(100);
-    const keys = await fill(cluster, 100, { slots });
+    const moving = (await source.myself()).slots.lowest(100);
+    const keys = await fill(cluster, 100, { slots: moving });
     let atClaim: Topology | undefined;
     const traps = [
       await intercept(target, CLAIM, async () => (atClaim = await cluster.observe())),
@@ -35,7 +40,7 @@ describe('the epoch of a source, at the handover', () => {
     ];
     const map = traps.flatMap(({ access }) => access.map);
     await moments.before?.();
-    await moveRange(cluster, `${slots}`, target, { access: { map } });
+    await moveRange(cluster, `${moving}`, target, { access: { map } });
 
     const { configEpoch } = atClaim!.byId.get(source.id)!;
     for (const node of atClaim!.nodes.filter(({ id }) => id !== source.id)) {
@@ -54,4 +59,74 @@ describe('the epoch of a source, at the handover', () => {
 
   it('is settled again if it rose while keys moved', () =>
     expectSettled({ during: () => raiseEpoch(source) }));
+});
+
+describe('a move beside a node with an old view', () => {
+  it('does not raise the epoch of a target that is credited with a slot it has handed on', async () => {
+    const cluster = await startCluster({ shards: 4 });
+    const byEpoch = [...(await cluster.observe()).nodes].sort(
+      (a, b) => a.configEpoch - b.configEpoch,
+    );
+    const [owner, target, giver, viewer] = byEpoch.map(({ id }) => cluster.node(id));
+    const [slot] = byEpoch[0].slots;
+    const given = byEpoch[2].slots.lowest(2);
+    // On Redis 6.0, gossip never corrects this, as the owner has the lower epoch.
+    await viewer.call('CLUSTER', 'SETSLOT', slot, 'NODE', target.id);
+    const onEvent = (event: OperationEvent) => {
+      if (event.type !== 'waiting' || !event.reason.endsWith(`who owns ${slot}`)) return;
+      void viewer.call('CLUSTER', 'SETSLOT', slot, 'NODE', owner.id);
+    };
+    let atClaim: Topology | undefined;
+    const { access } = await intercept(
+      target,
+      CLAIM,
+      async () => (atClaim = await cluster.observe()),
+    );
+    // Preflight would refuse it as a first step.
+    const steps = [
+      { from: giver.id, to: viewer.id, slots: given.lowest(1) },
+      { from: giver.id, to: target.id, slots: given.minus(given.lowest(1)) },
+    ].map((move) => ({ kind: 'move-slots' as const, moves: [move] }));
+    await cluster.change(
+      { operation: 'apply', plan: (topology) => planOf('apply', topology, { steps }) },
+      { access, onEvent, moving: { engine: 'migrate' } },
+    );
+    expect(disagreements(atClaim!).filter((found) => found.slots.has(slot))).to.be.empty;
+    await cluster.expectHealthy();
+  });
+
+  it('does not wait for a replica that was reset and is still listed at its epoch', async () => {
+    const cluster = await startCluster({ shards: 2, replicas: 1 });
+    const [[source, target], [replica]] = [cluster.primaries, cluster.replicas];
+    // The source gets the highest epoch, and its peers record that for its replica too.
+    await moveRange(cluster, '16383', source);
+    for (const { host, port } of cluster.primaries)
+      await replica.call('CLUSTER', 'MEET', host, port);
+    await eventually(async () => (await replica.view()).handshakes.length === 0);
+    await replica.call('CLUSTER', 'RESET', 'SOFT');
+    await eventually(async () =>
+      (await source.view()).lines.every(({ primaryId }) => primaryId !== source.id),
+    );
+    expect((await moveRange(cluster, '0-9', target)).movedSlots).to.equal(10);
+  });
+
+  it('finishes a claim that reached the replica of the target alone', async function () {
+    const cluster = await startCluster({ shards: 2, replicas: 1 });
+    const [[source, target], [, replica]] = [cluster.primaries, cluster.replicas];
+    if ((await target.info()).flavor !== 'valkey') this.skip();
+    const keys = await fill(cluster, 10, { slots: slots('1') });
+    // A first claim gives the target the higher epoch, so that gossip does not correct its replica.
+    await moveRange(cluster, '0', target);
+    await halfMove(source, target, 1, keys.size);
+    replica.freeze();
+    const [reply] = await target.connection.pipeline([
+      ['CLUSTER', 'SETSLOT', 1, 'NODE', target.id, 'TIMEOUT', 1],
+    ]);
+    replica.thaw();
+    expect(reply).to.be.an('error');
+    await eventually(async () => disagreements(await cluster.observe()).length > 0);
+    await moveRange(cluster, '0-9', target);
+    await cluster.expectHealthy();
+    await expectKeys(cluster, keys);
+  });
 });
