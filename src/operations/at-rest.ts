@@ -1,9 +1,12 @@
 import { GOSSIP_GRACE_MS } from '../connection/gossip.js';
 import { lookUntil } from '../connection/wait.js';
 import { disagreements } from '../topology/agreement.js';
-import { REJOIN_DELAY_MS } from '../topology/server-traits.js';
+import { DEFAULT_NODE_TIMEOUT_MS, REJOIN_DELAY_MS } from '../topology/server-traits.js';
 import { reachableNodes, type ReachableNode, type Topology } from '../topology/topology.js';
 import type { Session } from './session.js';
+
+// A newcomer's delay runs from when it hears of slots, which may take until its peers' next ping.
+const HOLD_MS = DEFAULT_NODE_TIMEOUT_MS / 2 + REJOIN_DELAY_MS;
 
 /**
  * The snapshot to plan on. Another tool, or a run that was cut short, may have left news in flight
@@ -20,11 +23,11 @@ export function observeAtRest(
     (isPassing?.(topology) ?? false);
   const isAtRest = (topology: Topology): boolean =>
     !hasNewcomerOnHold(topology) && (performance.now() > graceEnds || !isInFlight(topology));
-  return lookUntil(() => cluster.observe(), isAtRest, REJOIN_DELAY_MS, signal);
+  return lookUntil(() => cluster.observe(), isAtRest, HOLD_MS, signal);
 }
 
 function hasNewcomerOnHold(topology: Topology): boolean {
-  const nodes = reachableNodes(topology);
+  const nodes = reachableNodes(topology).filter(({ failed }) => !failed);
   const isOnHold = ({ role, slots, report }: ReachableNode): boolean =>
     role === 'primary' && slots.isEmpty && !report.clusterOk && report.view.lines.length > 1;
   return nodes.some(({ report }) => report.clusterOk) && nodes.some(isOnHold);
