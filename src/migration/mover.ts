@@ -1,7 +1,7 @@
-import { GOSSIP_GRACE_MS, GossipNudger } from '../connection/gossip.js';
-import { lookUntil, Pending, throwIfStopped, waitFor, within } from '../connection/wait.js';
+import { GossipNudger } from '../connection/gossip.js';
+import { Pending, throwIfStopped, waitFor } from '../connection/wait.js';
 import { failure } from '../errors/rct-error.js';
-import { describeDisagreement, disagreements, type Disagreement } from '../topology/agreement.js';
+import { describeDisagreement, disagreements } from '../topology/agreement.js';
 import type { Engine, Move } from '../topology/move.js';
 import { syncProgress } from '../topology/replication.js';
 import { replicatesMarks } from '../topology/server-traits.js';
@@ -69,20 +69,6 @@ export class Mover {
 
   /** Returns when the target's shard owns the slots, no mark is left, and every node agrees. */
   async run(): Promise<void> {
-    try {
-      await this.roundsUntilDone();
-    } catch (error) {
-      if (this.slotsCounted > 0)
-        await within(
-          GOSSIP_GRACE_MS,
-          this.spreadNews().catch(() => undefined),
-        );
-      throw error;
-    }
-    this.history.requireNoLoss();
-  }
-
-  private async roundsUntilDone(): Promise<void> {
     for (let done = false; !done;) {
       // Progress ends a wait, so that the next trouble gets a deadline of its own.
       done = await waitFor('the move to go on', this.context, async () => {
@@ -96,19 +82,7 @@ export class Mover {
         return outcome instanceof Pending && this.lastProgress !== before ? false : outcome;
       });
     }
-  }
-
-  /** Redis 6.0 tells no one of a claim, and the next run would refuse views that differ. */
-  private async spreadNews(): Promise<void> {
-    const look = async (): Promise<Disagreement[]> => {
-      const unheard = disagreements(await this.context.cluster.observe()).filter(
-        ({ viewer, subject, slots }) =>
-          !viewer.failed && subject.id === this.move.to && slots.overlaps(this.move.slots),
-      );
-      this.nudger.nudge(unheard);
-      return unheard;
-    };
-    await lookUntil(look, (unheard) => unheard.length === 0, GOSSIP_GRACE_MS);
+    this.history.requireNoLoss();
   }
 
   private async round(): Promise<boolean | Pending> {

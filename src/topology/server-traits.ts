@@ -22,6 +22,11 @@ export function replicatesMarks({ report: { info } }: ReachableNode): boolean {
   return info.flavor === 'valkey' && parseInt(info.version) >= 8;
 }
 
+/** Redis 6.0 leaves the news of a handover to its next pings. Redis 6.2 is taken for the same. */
+export function broadcastsClaims({ report: { info } }: ReachableNode): boolean {
+  return parseInt(info.version) >= 7;
+}
+
 // The first release of each format of DUMP. The two families share the formats up to 11.
 const DUMP_FORMATS: Record<ServerInfo['flavor'], [release: number, format: number][]> = {
   redis: [

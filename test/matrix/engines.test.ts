@@ -1,7 +1,6 @@
 import { expect } from 'chai';
 import { readJobs } from '../../src/connection/migration-jobs.js';
 import { reshard } from '../../src/operations/reshard.js';
-import type { OperationEvent } from '../../src/operations/session.js';
 import { isActive } from '../../src/topology/migration-job.js';
 import { openSlotsOf } from '../../src/topology/ownership.js';
 import { SlotSet } from '../../src/topology/slots.js';
@@ -50,19 +49,6 @@ describe('the engines', () => {
       }
     }
     await expectKeys(cluster, new Map([...keys, ...(await writer.stop()).acknowledged]));
-  });
-
-  it('leave views that agree when Ctrl-C stops them between two windows', async () => {
-    const cluster = await startCluster({ shards: 6 });
-    const stop = new AbortController();
-    const onEvent = (event: OperationEvent) =>
-      event.type === 'progress' && event.keys !== undefined && event.done > 0 && stop.abort();
-    const moving = moveRange(cluster, '0-999', cluster.primaries[1], {
-      signal: stop.signal,
-      onEvent,
-    });
-    await expectError('interrupted', moving);
-    await cluster.expectHealthy();
   });
 
   it('refuse to empty a primary that holds stranded keys, even where the server hides them', async () => {

@@ -130,3 +130,23 @@ describe('a move beside a node with an old view', () => {
     await expectKeys(cluster, keys);
   });
 });
+
+describe('a claim on a server that does not broadcast it', () => {
+  it('is on its way to every node before rct sends anything else', async function () {
+    const cluster = await startCluster({ replicas: 1 });
+    const [source, target] = cluster.primaries;
+    if (parseInt((await target.info()).version) >= 7) this.skip();
+    const untold: string[] = [];
+    const trap = await intercept(source, CLAIM, async () => {
+      const { handshakes } = await target.view();
+      for (const node of cluster.nodes) {
+        const owner = (await node.view()).lines.find((line) => line.slots.has(0));
+        const isBeingMet = handshakes.some(({ address }) => address.port === node.port);
+        if (owner?.id !== target.id && !isBeingMet) untold.push(node.address);
+      }
+    });
+    await moveRange(cluster, '0-9', target, trap);
+    expect(trap.fired).to.equal(true);
+    expect(untold).to.eql([]);
+  });
+});

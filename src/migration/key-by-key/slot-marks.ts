@@ -1,4 +1,5 @@
 import type { Cluster } from '../../connection/cluster.js';
+import { meetCommand } from '../../connection/gossip.js';
 import type { NodeConnection } from '../../connection/node-connection.js';
 import { ReplyError } from '../../connection/node-errors.js';
 import type { Command, Reply } from '../../connection/replies.js';
@@ -6,11 +7,12 @@ import { allEnded } from '../../connection/wait.js';
 import { printable } from '../../errors/wording.js';
 import { staleImports } from '../../topology/agreement.js';
 import { openSlotsOf } from '../../topology/ownership.js';
-import { replicatesMarks } from '../../topology/server-traits.js';
+import { broadcastsClaims, replicatesMarks } from '../../topology/server-traits.js';
 import { SlotSet } from '../../topology/slots.js';
 import {
   isInSync,
   nameOf,
+  reachableNodes,
   replicasOf,
   type ReachableNode,
   type Topology,
@@ -30,7 +32,7 @@ export class SlotMarker {
 
   constructor(
     cluster: Cluster,
-    topology: Topology,
+    private readonly topology: Topology,
     private readonly node: ReachableNode,
   ) {
     this.main = cluster.connection(node.id);
@@ -67,6 +69,7 @@ export class SlotMarker {
       await this.main.batch(commands);
       return;
     }
+    const announcements = this.announcements();
     // As one write, the claim lands wholly before a manual failover of this node, or not at all.
     const replies = await this.main.pipeline([
       ['ASKING'],
@@ -74,14 +77,28 @@ export class SlotMarker {
       idleWrite,
       ...commands,
       ['EXEC'],
+      ...announcements,
     ]);
-    const results = replies.at(-1);
+    const results = replies.at(-1 - announcements.length);
     if (Array.isArray(results) && !results.some((result) => result instanceof Error)) return;
     throw new Setback(`${nameOf(this.node)} did not take ${slots.brief()}: ${firstError(replies)}`);
   }
 
   close(): void {
     for (const lane of this.lanes) lane.close();
+  }
+
+  /**
+   * Stands in for a broadcast. Until a replica of the source has heard of a claim, its election
+   * would take the slots back, and this node would delete their keys.
+   */
+  private announcements(): Command[] {
+    if (broadcastsClaims(this.node)) return [];
+    const { myself, lines } = this.node.report.view;
+    const peers = new Set(lines.filter((line) => line !== myself).map(({ id }) => id));
+    return reachableNodes(this.topology)
+      .filter(({ id, failed }) => peers.has(id) && !failed)
+      .map(meetCommand);
   }
 }
 
