@@ -4,6 +4,7 @@ import { DEFAULT_MOVE_OPTIONS } from '../migration/options.js';
 import type { Plan } from '../planning/plan.js';
 import { mayBeGone } from '../planning/repair/absent.js';
 import { planFix } from '../planning/repair/fix.js';
+import { mayBeRedialling } from '../planning/repair/links.js';
 import { simulate } from '../planning/simulate.js';
 import { requireNoHiddenJob } from '../topology/migration-job.js';
 import { SlotSet, slotsOf } from '../topology/slots.js';
@@ -41,7 +42,7 @@ export function fix({ acceptDataLoss }: FixRequest = {}): Change {
   return {
     operation: 'fix',
     prepare: findMembers,
-    isPassing: mayBeGone,
+    isPassing: (topology) => mayBeGone(topology) || mayBeRedialling(topology),
     async plan(topology, session) {
       const evidence = await gatherEvidence(session.cluster, topology);
       const [uncounted] = evidence.uncounted;

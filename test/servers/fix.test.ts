@@ -1,6 +1,7 @@
 import { statSync } from 'node:fs';
 import { expect } from 'chai';
 import { fix } from '../../src/operations/fix.js';
+import type { Plan } from '../../src/planning/plan.js';
 import { SlotSet } from '../../src/topology/slots.js';
 import { startClusterFor } from '../support/acl.js';
 import { tempDir } from '../support/cleanup.js';
@@ -35,6 +36,19 @@ describe('fix, on slots and keys, as the documented user', () => {
   it('finds nothing to do in a healthy cluster', async () => {
     const { stdout } = await rctExits(0, ['fix', a.address, ...flags]);
     expect(stdout).to.include('Nothing to repair').and.include('Healthy');
+  });
+
+  it('finds nothing to do while links are dialled again, as they are after a MEET', async () => {
+    for (const node of [a, b, c]) {
+      for (const { host, port } of cluster.replicas) await node.call('CLUSTER', 'MEET', host, port);
+      const plans: Plan[] = [];
+      await eventually(async () => {
+        const hasMet = (await node.view()).handshakes.length === 0;
+        plans.push((await cluster.change(fix(), { dryRun: true })).plan);
+        return hasMet;
+      });
+      expect(plans.flatMap(kindsOf)).to.eql([]);
+    }
   });
 
   it('finishes a move forwards, whichever step it was cut after', async () => {

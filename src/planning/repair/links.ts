@@ -22,6 +22,15 @@ export function isLinked(line: NodeLine): boolean {
   return line.connected && !isSuspected(line);
 }
 
+/** A MEET costs two nodes their link until the next tick, and that needs no repair. */
+export function mayBeRedialling(topology: Topology): boolean {
+  return reachableNodes(topology).some(({ report }) =>
+    report.view.lines.some(
+      (line) => !line.connected && !isSuspected(line) && topology.byId.get(line.id)?.report,
+    ),
+  );
+}
+
 /** What each reachable node has on record about the others, by their IDs. */
 export function hearsayOf(topology: Topology): Map<string, Map<ReachableNode, NodeLine>> {
   const hearsay = new Map(topology.nodes.map(({ id }) => [id, new Map<ReachableNode, NodeLine>()]));
