@@ -1,6 +1,7 @@
 import { expect } from 'chai';
 import { addNode } from '../../src/operations/add-node.js';
 import { delNode } from '../../src/operations/del-node.js';
+import { formatAddress } from '../../src/topology/address.js';
 import { startClusterFor } from '../support/acl.js';
 import { rctExits } from '../support/cli.js';
 import { startCluster, type TestCluster } from '../support/cluster.js';
@@ -13,7 +14,9 @@ import { startRelay } from '../support/relay.js';
 async function expectForgotten(cluster: TestCluster, gone: TestNode) {
   for (const node of cluster.nodes.filter((n) => n !== gone && n.alive && !n.frozen)) {
     const { lines, handshakes } = await node.view();
-    expect([...lines, ...handshakes].map(({ address }) => address.port)).not.to.include(gone.port);
+    // A member on another host can have the same port.
+    const listed = [...lines, ...handshakes].map(({ address }) => formatAddress(address));
+    expect(listed).not.to.include(gone.address);
     expect(lines.map(({ id }) => id)).not.to.include(gone.id);
   }
 }
