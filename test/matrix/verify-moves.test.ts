@@ -5,6 +5,7 @@ import { SlotSet } from '../../src/topology/slots.js';
 import { startCluster, type TestCluster } from '../support/cluster.js';
 import { fill, tagOf } from '../support/keys.js';
 import { startNode, type TestNode } from '../support/node.js';
+import { startRelay } from '../support/relay.js';
 import { ROLL_CALL, tamperBefore, verifiedChange } from '../support/verified-change.js';
 import { startWriter } from '../support/writer.js';
 
@@ -79,6 +80,24 @@ for (const engine of ['migrate', 'atomic'] as const) {
       expect({ ok, ...keys }).to.include({ ok: false, lost: 1, unconfirmed: 2 });
       expect(problems.map(({ code }) => code)).to.deep.equal(['keys-lost']);
       expect(problems[0].message).to.include(names[0]);
+    });
+
+    it('names the keys that are written between its count and its list', async () => {
+      const { slots, change } = await prepare(100);
+      const late = `${tagOf(slots.ranges[0][0])}late`;
+      const relay = await startRelay(source.server.address);
+      let isWritten = false;
+      // The roll's list follows its INFO ALL and its count.
+      let isCounting = false;
+      relay.onRequest = async (chunk) => {
+        isCounting ||= /INFO\r\n\$3\r\nALL/.test(`${chunk}`);
+        const isList = /\$13\r\nGETKEYSINSLOT/.test(`${chunk}`);
+        if (!isCounting || !isList || isWritten) return;
+        isWritten = true;
+        await source.call('SET', late, 'value');
+      };
+      const { keys } = await verifiedChange(cluster, change, { engine, relay });
+      expect(keys).to.include({ left: 101, named: 101, arrived: 101 });
     });
 
     // This comes last: keys that are still expiring would excuse the loss in another test.

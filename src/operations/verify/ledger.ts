@@ -84,6 +84,9 @@ export class Ledger implements MoveWitness {
       const [source, target] = await Promise.all([this.holder(part.from), this.holder(part.to)]);
       const counts = await countKeys(source, slots);
       const keys = await nameKeys(source, counts);
+      const named = new Map<number, number>();
+      for (const { slot } of keys) addTo(named, slot, 1);
+      for (const [slot, amount] of named) counts.set(slot, Math.max(amount, counts.get(slot) ?? 0));
       const counters = new Map([source, target].map(({ id, info }) => [id, info]));
       this.departures.push({ from: part.from, slots, counters, counts, keys });
     });

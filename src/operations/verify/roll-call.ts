@@ -27,6 +27,8 @@ export interface Holder {
 const MOST_NAMES = 100_000;
 // A server answers a whole burst before it serves anyone else.
 const KEYS_A_BURST = 1000;
+// Keys written since the count must not crowd older ones out of a slot's list.
+const SPARE_NAMES = 1000;
 
 /** The keys in each of these slots, in all databases. Empty slots are left out. */
 export function countKeys(
@@ -43,7 +45,8 @@ export async function nameKeys(
 ): Promise<NamedKey[]> {
   const total = sum(counts.values());
   const share = Math.min(1, MOST_NAMES / total);
-  const quota = (slot: number): number => Math.ceil((counts.get(slot) ?? 0) * share);
+  const spare = share === 1 ? SPARE_NAMES : 0;
+  const quota = (slot: number): number => Math.ceil((counts.get(slot) ?? 0) * share) + spare;
   const slots = [...counts.keys()];
   const named: NamedKey[] = [];
   for (const database of info.keysByDatabase.keys()) {
