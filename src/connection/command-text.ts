@@ -1,8 +1,8 @@
-import { printable, quoteBytes } from '../errors/wording.js';
+import { printable, quoteBytes } from '../text/wording.js';
 import type { Argument, Command } from './replies.js';
 
 const HAS_SUBCOMMANDS = new Set(
-  'ACL CLIENT CLUSTER COMMAND CONFIG FUNCTION LATENCY MEMORY MODULE OBJECT SCRIPT XGROUP XINFO'.split(
+  'ACL CLIENT CLUSTER COMMAND CONFIG FUNCTION LATENCY MEMORY MODULE OBJECT PUBSUB SCRIPT XGROUP XINFO'.split(
     ' ',
   ),
 );
@@ -34,7 +34,9 @@ export function describeCommand(command: Command): string {
 export function withoutSecrets(text: string, command: Command): string {
   const secrets = [...secretPositions(command)].map((index) => String(command[index] ?? ''));
   if (secrets.length === 0) return text;
-  const masked = text.replace(/, with args beginning with:.*/s, '');
+  const masked = text
+    .replace(/, with args beginning with:.*/s, '')
+    .replace(/[#!][\da-f]{64}/g, '***');
   return secrets
     .filter((secret) => secret !== '')
     .reduce((result, secret) => result.replaceAll(`'${secret}'`, "'***'"), masked);

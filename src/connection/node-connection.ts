@@ -1,16 +1,24 @@
-import { formatDuration } from '../errors/wording.js';
+import { setImmediate as nextTurn } from 'node:timers/promises';
+import { formatDuration } from '../text/wording.js';
 import { formatAddress } from '../topology/address.js';
 import { Link } from './link.js';
-import { ConnectionError, NEEDLESS_PASSWORD, ReplyError } from './node-errors.js';
+import { ConnectionError, ReplyError, type Breakdown } from './node-errors.js';
 import type { ConnectionOptions } from './options.js';
 import { asText, type Command, type Reply } from './replies.js';
 import { authCommand, type Route } from './socket-options.js';
+
+// The shortest `timeout` that a server can have is a second.
+const IDLE_MS = 900;
+// Node reads a hang-up, answers it and reports it in separate turns of the event loop.
+const TURNS_TO_CLOSE = 6;
 
 export interface ConnectionSetup {
   /** The node that must answer, so that a newcomer at its address gets none of its commands. */
   readonly expectId?: string;
   /** Sent after AUTH on every new socket, such as SELECT or READONLY. */
   readonly commands?: readonly Command[];
+  /** Nothing rests on one socket, such as a WATCH, so a new one may replace it between commands. */
+  readonly stateless?: boolean;
 }
 
 /**
@@ -25,6 +33,7 @@ export class NodeConnection {
   private ready = false;
   private opening?: Promise<Link>;
   private closed = false;
+  private lastSentAt = 0;
 
   constructor(
     readonly route: Route,
@@ -49,7 +58,10 @@ export class NodeConnection {
 
   /** The same as `call`, for a command with too many arguments to spread. */
   send(command: Command): Promise<Reply> {
-    if (this.link && this.isOpen && !this.opening) return this.link.send(command);
+    const now = performance.now();
+    const wasIdle = this.setup.stateless && now - this.lastSentAt > IDLE_MS;
+    this.lastSentAt = now;
+    if (this.link && this.isOpen && !this.opening && !wasIdle) return this.link.send(command);
     return this.open().then((link) => link.send(command));
   }
 
@@ -74,6 +86,18 @@ export class NodeConnection {
     throw reply;
   }
 
+  /**
+   * Takes over the idle socket of another connection to the same node, which dials again if it is
+   * used. This one's setup is not sent there, so the caller answers for the node and its state.
+   */
+  takeSocketOf(other: NodeConnection): void {
+    if (this.link || this.closed || other.opening || !other.isOpen || !other.link?.isIdle) return;
+    [this.link, this.ready, this.lastSentAt] = [other.link, true, other.lastSentAt];
+    [other.link, other.ready] = [undefined, false];
+    this.link.setTimeout(this.options.timeoutMs);
+    this.generation++;
+  }
+
   /** Fails the commands in flight. The next one dials again. */
   interrupt(detail: string): void {
     this.link?.close('unreachable', detail);
@@ -85,8 +109,14 @@ export class NodeConnection {
   }
 
   private open(): Promise<Link> {
-    this.opening ??= this.dial().finally(() => (this.opening = undefined));
+    this.opening ??= this.reuseOrDial().finally(() => (this.opening = undefined));
     return this.opening;
+  }
+
+  /** A server with an idle `timeout` may have hung up while rct was too busy to notice. */
+  private async reuseOrDial(): Promise<Link> {
+    for (let turn = 0; turn < TURNS_TO_CLOSE && this.isOpen; turn++) await nextTurn();
+    return this.link && this.isOpen ? this.link : this.dial();
   }
 
   private async dial(): Promise<Link> {
@@ -127,9 +157,7 @@ export class NodeConnection {
 
   private asGreetingError(error: unknown): unknown {
     // Whatever broke, the caller's own command was never written.
-    if (error instanceof ConnectionError) {
-      return new ConnectionError(this.name, error.trouble, error.detail);
-    }
+    if (error instanceof ConnectionError) return error.unsent();
     return (error instanceof ReplyError && authenticationError(error)) || error;
   }
 }
@@ -142,15 +170,18 @@ export function keepReplyError(error: unknown): ReplyError {
 
 /** The error to report, if this reply is about credentials. */
 export function authenticationError(error: ReplyError): ConnectionError | undefined {
-  const explain = (detail: string): ConnectionError =>
-    new ConnectionError(error.node, 'auth', detail);
-  if (error.prefix === 'NOAUTH') return explain('needs a password');
-  if (/^WRONGPASS|invalid password/.test(error.reply)) {
-    return explain('rejected the user name or the password');
+  const explain = (detail: string, breakdown: Breakdown = 'auth'): ConnectionError =>
+    new ConnectionError(error.node, breakdown, detail);
+  switch (error.why) {
+    case 'no-password':
+      return explain('needs a password');
+    case 'wrong-password':
+      return explain('rejected the user name or the password');
+    case 'needless-password':
+      return explain('has no password, but one was given', error.why);
+    case 'protected-mode':
+      return explain('is in protected mode and has no password');
+    default:
+      return undefined;
   }
-  if (/without any password configured|no password is set/.test(error.reply)) {
-    return explain(NEEDLESS_PASSWORD);
-  }
-  if (error.prefix === 'DENIED') return explain('is in protected mode and has no password');
-  return undefined;
 }

@@ -1,39 +1,70 @@
 import { groupBy } from '../collections/groups.js';
-import { amended, messageOf, RctError, required, systemCodeOf } from '../errors/rct-error.js';
-import { listOf, printable } from '../errors/wording.js';
+import {
+  amended,
+  messageOf,
+  RctError,
+  required,
+  systemCodeOf,
+  type ErrorKind,
+} from '../errors/rct-error.js';
+import { advice, run, SAME_CLUSTER, type Remedy } from '../errors/remedy.js';
+import { listOf, printable } from '../text/wording.js';
+import type { ConnectionCause } from '../topology/topology.js';
 import { commandName, withoutSecrets } from './command-text.js';
 import type { Command } from './replies.js';
+import { classifyReply, type ReplyCause } from './reply-causes.js';
+
+/** What is wrong with one node. */
+export class NodeError extends RctError {
+  constructor(
+    kind: ErrorKind,
+    code: string,
+    readonly node: string,
+    /** A clause that follows the node's name. */
+    readonly detail: string,
+    remedy: Remedy,
+    fullStop = '.',
+  ) {
+    super(kind, code, `${node} ${detail}${fullStop}`, remedy);
+  }
+}
 
 /** A node answered a command with an error. */
-export class ReplyError extends RctError {
+export class ReplyError extends NodeError {
   override name = 'ReplyError';
   /** The first word of the reply, such as MOVED or NOPERM. */
   readonly prefix: string;
   readonly reply: string;
+  readonly why: ReplyCause;
+  readonly isRelayed: boolean;
+  readonly cameBeforeScript: boolean;
 
-  constructor(
-    readonly node: string,
-    command: Command,
-    serverText: string,
-  ) {
+  constructor(node: string, command: Command, serverText: string) {
     const reply = printable(withoutSecrets(serverText, command).trim());
     const prefix = reply.split(' ', 1)[0] ?? '';
     const denied = prefix === 'NOPERM';
     super(
       'failed',
       denied ? 'permission-denied' : 'server-error',
-      `${node} refused ${commandName(command)}: ${reply}`,
+      node,
+      `refused ${commandName(command)}: ${reply}`,
       denied
         ? `Grant the user ${permissionFor(command)} on every node, or use another user.`
-        : "Mend the cause that the server names, then run the command again. The node's log may say more.",
+        : "Correct the problem that the server reports, then run the command again. The node's log may say more.",
+      '',
     );
     this.prefix = prefix;
     this.reply = reply;
+    // The text with its secrets masked could have lost a word that a pattern needs.
+    const { why, isRelayed, cameBeforeScript } = classifyReply(serverText.trim());
+    [this.why, this.isRelayed, this.cameBeforeScript] = [why, isRelayed, cameBeforeScript];
   }
 
   /** The server lacks the command, or has it under another name. */
   get unknownCommand(): boolean {
-    return /^ERR unknown (sub)?command/i.test(this.reply);
+    return (
+      !this.isRelayed && ['unknown-command', 'unknown-or-misused-subcommand'].includes(this.why)
+    );
   }
 
   /** The command cannot be used here at all: it is unknown or denied. */
@@ -44,37 +75,55 @@ export class ReplyError extends RctError {
 
 export type Trouble = 'unreachable' | 'timeout' | 'tls' | 'auth' | 'replaced';
 
-const REMEDIES: Record<Trouble, string> = {
-  unreachable:
-    'Check the address and that the server is running. Behind NAT or a tunnel, use --map.',
-  timeout:
-    'Check whether the server is frozen or busy, and that --tls matches its port. --connect-timeout and --timeout set the waits.',
-  tls: 'Check that --tls matches the port, and check --cacert, --cert, --key and --sni.',
-  auth: 'Give the right --user and a password: RCT_PASSWORD, --password-file or --askpass.',
-  replaced: 'Run rct check to see what has changed.',
+const TROUBLES: Record<ConnectionCause, Trouble> = {
+  refused: 'unreachable',
+  'no-route': 'unreachable',
+  unresolved: 'unreachable',
+  closed: 'unreachable',
+  'not-accepted': 'timeout',
+  'needless-password': 'auth',
 };
 
-export const NEEDLESS_PASSWORD = 'has no password, but one was given';
-const NEEDLESS_REMEDY = 'Leave out the password, and unset RCT_PASSWORD and REDISCLI_AUTH.';
+/** A trouble, or a more exact cause where one is known. */
+export type Breakdown = Trouble | ConnectionCause;
+
+function isExact(breakdown: Breakdown): breakdown is ConnectionCause {
+  return breakdown in TROUBLES;
+}
+
+const REMEDIES: Record<Trouble, Remedy> = {
+  unreachable: advice`Check the address and that the server is running. Behind NAT or a tunnel, use ${'map'}.`,
+  timeout: advice`Check whether the server is frozen or busy, and that ${'tls'} matches its port. To wait longer, use ${'timeouts'}.`,
+  tls: advice`Check that ${'tls'} matches the port, and check ${'cacert'}, ${'cert'}, ${'key'} and ${'sni'}.`,
+  auth: advice`Give the right ${'user'} and a password: ${'ways-to-give-password'}.`,
+  replaced: run('See what has changed', 'check', SAME_CLUSTER),
+};
+
+const NEEDLESS_REMEDY = advice`Leave out the password, and unset ${'password-variables'}.`;
 
 /** A node could not be reached, or stopped answering. */
-export class ConnectionError extends RctError {
+export class ConnectionError extends NodeError {
   override name = 'ConnectionError';
+  readonly trouble: Trouble;
+  readonly why?: ConnectionCause;
 
   constructor(
-    readonly node: string,
-    readonly trouble: Trouble,
-    /** A clause that follows the node's name. */
-    readonly detail: string,
+    node: string,
+    breakdown: Breakdown,
+    detail: string,
     /** The command had been written, so the node may have run it. */
     readonly sent = false,
   ) {
-    super(
-      'unreachable',
-      codeOfTrouble(trouble),
-      `${node} ${detail}.`,
-      detail === NEEDLESS_PASSWORD ? NEEDLESS_REMEDY : REMEDIES[trouble],
-    );
+    const trouble = isExact(breakdown) ? TROUBLES[breakdown] : breakdown;
+    const remedy = breakdown === 'needless-password' ? NEEDLESS_REMEDY : REMEDIES[trouble];
+    super('unreachable', codeOfTrouble(trouble), node, detail, remedy);
+    this.trouble = trouble;
+    if (isExact(breakdown)) this.why = breakdown;
+  }
+
+  /** The same error, for a command that was never written. */
+  unsent(): ConnectionError {
+    return new ConnectionError(this.node, this.why ?? this.trouble, this.detail);
   }
 }
 
@@ -90,22 +139,22 @@ export function permissionFor(command: Command): string {
   return `+${commandName(command).toLowerCase().replace(' ', '|')}`;
 }
 
-const SOCKET_ERRORS: Record<string, string> = {
-  ECONNREFUSED: 'refused the connection',
-  ENOTFOUND: 'has a host name that does not resolve',
-  EAI_AGAIN: 'has a host name that does not resolve',
-  EHOSTUNREACH: 'has no route to it',
-  ENETUNREACH: 'has no route to it',
+const SOCKET_ERRORS: Record<string, [Breakdown, string]> = {
+  ECONNREFUSED: ['refused', 'refused the connection'],
+  ENOTFOUND: ['unresolved', 'has a host name that does not resolve'],
+  EAI_AGAIN: ['unresolved', 'has a host name that does not resolve'],
+  EHOSTUNREACH: ['no-route', 'cannot be reached, because there is no network route to it'],
+  ENETUNREACH: ['no-route', 'cannot be reached, because there is no network route to it'],
 };
 
 /** Names the cause of a closed socket. `answered` is whether the peer had ever replied on it. */
 export function explainSocketError(
   error: unknown,
   { tls, answered }: { tls: boolean; answered: boolean },
-): [Trouble, string] {
+): [Breakdown, string] {
   const code = systemCodeOf(error) ?? '';
   const known = SOCKET_ERRORS[code];
-  if (known) return ['unreachable', known];
+  if (known) return known;
   const message = printable(messageOf(error).trim());
   if (tls && /SSL|TLS|CERT|VERIFY|SIGN|ISSUER/.test(code)) {
     const reason = /SSL routines:[^:]*:([^:]+)/.exec(message)?.[1] ?? message;
@@ -113,36 +162,29 @@ export function explainSocketError(
   }
   if (message.includes('Protocol error'))
     return ['unreachable', 'does not speak the Redis protocol'];
-  if (answered) return ['unreachable', 'closed the connection'];
+  if (answered) return ['closed', 'closed the connection'];
   const hint = tls
     ? 'it may not use TLS, or may need a client certificate'
     : 'it may need --tls, or be at its maxclients';
-  return ['unreachable', `closed the connection without a reply (${hint})`];
+  return ['closed', `closed the connection without a reply (${hint})`];
 }
 
 function codeOfTrouble(trouble: Trouble): string {
   return trouble === 'auth' ? 'auth-failed' : trouble === 'tls' ? 'tls-failed' : 'node-unreachable';
 }
 
-/** One error for several addresses that were tried in turn. The first decides the remedy. */
+/** One error for several addresses that were tried in turn. The first decides, and is its `cause`. */
 export function noSeedAnswered(errors: readonly RctError[]): RctError {
-  // Each message is the address, a space and the cause.
-  const parts = [...new Set(errors.map(({ message }) => message))].map((message) => ({
-    message,
-    name: message.split(' ', 1).join(),
-    cause: message.replace(/^\S+/, ''),
-  }));
-  const message = [...groupBy(parts, ({ cause }) => cause).values()]
-    .map(([first, ...alike]) =>
-      alike.length === 0
-        ? first.message
-        : `${first.message} The same goes for ${listOf(
-            alike.map(({ name }) => name),
-            3,
-          )}.`,
-    )
-    .join(' ');
-  return amended(required(errors[0], 'an address'), { message });
+  const unique = new Map(errors.map((error) => [error.message, error])).values();
+  const groups = groupBy([...unique], (error) =>
+    error instanceof NodeError ? error.detail : error.message,
+  );
+  const sentences = [...groups.values()].map(([first, ...alike]) => {
+    const names = alike.filter((error) => error instanceof NodeError).map(({ node }) => node);
+    return first.message + (names.length > 0 ? ` The same goes for ${listOf(names, 3)}.` : '');
+  });
+  const cause = required(errors[0], 'an address');
+  return Object.assign(amended(cause, { message: sentences.join(' ') }), { cause });
 }
 
 /** A server that shuts down closes the connection, and replies only if it cannot. */

@@ -1,3 +1,4 @@
+import type { PeerCertificate } from 'node:tls';
 import type { Endpoint } from '../topology/address.js';
 import type { AddressRule, ZoneRule } from '../topology/assemble.js';
 
@@ -11,6 +12,8 @@ export interface TlsOptions {
   readonly ciphers?: string;
   /** Accept any certificate. */
   readonly insecure?: boolean;
+  /** Takes the place of Node's check of the name. The chain is verified before it. */
+  readonly checkServerIdentity?: (name: string, certificate: PeerCertificate) => Error | undefined;
 }
 
 export interface ConnectionOptions {
@@ -25,6 +28,8 @@ export interface ConnectionOptions {
   readonly connectTimeoutMs: number;
   /** Hears each command that is sent, with secrets masked. */
   readonly log?: (line: string) => void;
+  /** Hears of a node that owes an answer, and has been silent long enough to notice. */
+  readonly onSilent?: (node: string) => void;
 }
 
 export const DEFAULT_TIMEOUT_MS = 60_000;

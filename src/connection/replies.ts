@@ -39,7 +39,7 @@ export function asMap(reply: Reply | undefined): Map<string, Reply> {
 function unexpected(shape: string): RctError {
   return failure(
     'bad-reply',
-    `A server sent a reply that is not ${shape}, where one was due.`,
+    `A server sent a reply that is not ${shape}, although rct expected one.`,
     'Run again with --verbose to see the command, and check that no proxy is in the way.',
   );
 }

@@ -1,5 +1,5 @@
-import { isIP } from 'node:net';
-import type { ConnectionOptions as NodeTlsOptions } from 'node:tls';
+import { connect as connectPlain, isIP, type Socket } from 'node:net';
+import { connect as connectTls, type ConnectionOptions as NodeTlsOptions } from 'node:tls';
 import type { Address } from '../topology/address.js';
 import type { TlsOptions } from './options.js';
 import type { Command } from './replies.js';
@@ -11,8 +11,15 @@ export interface Route {
   readonly certificateName?: string;
 }
 
+export function openSocket(route: Route, tls?: TlsOptions): Socket {
+  const { host, port } = route.address;
+  return tls
+    ? connectTls({ host, port, ...tlsSocketOptions(route, tls) })
+    : connectPlain({ host, port });
+}
+
 export function tlsSocketOptions(route: Route, tls: TlsOptions): NodeTlsOptions {
-  const { ca, cert, key, ciphers, insecure } = tls;
+  const { ca, cert, key, ciphers, insecure, checkServerIdentity } = tls;
   const name = tls.servername ?? route.certificateName ?? route.address.host;
   return {
     ca,
@@ -20,6 +27,7 @@ export function tlsSocketOptions(route: Route, tls: TlsOptions): NodeTlsOptions 
     key,
     ciphers,
     rejectUnauthorized: !insecure,
+    ...(checkServerIdentity && { checkServerIdentity }),
     // SNI may not carry an IP. Without a name, Node verifies the address that it dials.
     ...(isIP(name) === 0 && { servername: name }),
   };

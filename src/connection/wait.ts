@@ -1,11 +1,14 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { failure, RctError } from '../errors/rct-error.js';
-import { formatDuration } from '../errors/wording.js';
+import { run, SAME_CLUSTER, type Remedies } from '../errors/remedy.js';
+import { formatDuration } from '../text/wording.js';
 
 /** How long to bear with a wait that makes no progress, and when to stop regardless. */
 export interface Patience {
   readonly timeoutMs: number;
   readonly signal?: AbortSignal;
+  /** For a wait that must notice a change quickly, however long it has lasted. */
+  readonly longestPauseMs?: number;
   /** Hears what is being waited for, once a wait is long enough to notice. */
   readonly onWaiting?: (reason: string) => void;
 }
@@ -19,7 +22,7 @@ export class Pending {
       /** Named measures. The deadline starts again whenever one reaches a new high. */
       readonly progress?: Readonly<Record<string, number>>;
       /** What to do if the wait ends here. */
-      readonly remedy?: string;
+      readonly remedy?: Remedies;
     } = {},
   ) {}
 }
@@ -48,13 +51,18 @@ export async function waitFor<T>(
       throw failure(
         'timeout',
         `Gave up waiting for ${goal} after ${formatDuration(patience.timeoutMs)} without progress: ${outcome.reason}.`,
-        outcome.extras.remedy ?? 'Run rct check, mend what it finds, and run this command again.',
+        outcome.extras.remedy ??
+          run(
+            'Correct the cause, then run this command again. To find the cause',
+            'check',
+            SAME_CLUSTER,
+          ),
       );
     }
     if (now - started >= NOTICEABLE_MS) patience.onWaiting?.(outcome.reason);
     // Long waits and costly polls pause longer, so that polling does not slow what it watches.
     const wanted = Math.max(FIRST_PAUSE_MS, (now - started) / 20, now - pollStarted);
-    await pause(Math.min(wanted, LONGEST_PAUSE_MS), patience.signal);
+    await pause(Math.min(wanted, patience.longestPauseMs ?? LONGEST_PAUSE_MS), patience.signal);
     throwIfStopped(patience.signal);
   }
 }
@@ -108,7 +116,11 @@ export function throwIfStopped(signal: AbortSignal | undefined): void {
   );
 }
 
-function raiseHighs(highs: Map<string, number>, now: Readonly<Record<string, number>>): boolean {
+/** Records the measures, and gives whether any has passed its earlier best. */
+export function raiseHighs(
+  highs: Map<string, number>,
+  now: Readonly<Record<string, number>>,
+): boolean {
   let raised = false;
   for (const [name, value] of Object.entries(now)) {
     const high = highs.get(name);

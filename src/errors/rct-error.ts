@@ -1,3 +1,6 @@
+import { remedyList, type Remedies, type Remedy } from './remedy.js';
+import { BARE, wordRemedies } from './spelling.js';
+
 /** How far things got, which decides the exit code. */
 export type ErrorKind = 'failed' | 'usage' | 'refused' | 'unreachable' | 'interrupted';
 
@@ -6,16 +9,24 @@ type Details = Record<string, unknown>;
 /** An error that a user can act on: a stable code, the cause, and the next step. */
 export class RctError extends Error {
   override name = 'RctError';
+  /** The next steps, as text. */
+  readonly remedy: string;
+  /** The commands among them, each as an argument list. */
+  readonly commands: readonly (readonly string[])[];
+  /** @internal The same as values, for the ways in that know how their caller connects. */
+  readonly remedies: readonly Remedy[];
 
   constructor(
     readonly kind: ErrorKind,
     readonly code: string,
     message: string,
-    readonly remedy: string,
+    remedy: Remedies,
     /** Further top-level fields of the `--json` document. */
     readonly details: Record<string, unknown> = {},
   ) {
     super(message);
+    this.remedies = remedyList(remedy);
+    ({ remedy: this.remedy, commands: this.commands } = wordRemedies(remedy, BARE));
   }
 }
 
@@ -23,14 +34,14 @@ export class RctError extends Error {
 export function failure(
   code: string,
   message: string,
-  remedy: string,
+  remedy: Remedies,
   details?: Details,
 ): RctError {
   return new RctError('failed', code, message, remedy, details);
 }
 
 /** A flag, an argument or an input file is wrong. */
-export function usageError(code: string, message: string, remedy: string): RctError {
+export function usageError(code: string, message: string, remedy: Remedies): RctError {
   return new RctError('usage', code, message, remedy);
 }
 
@@ -38,7 +49,7 @@ export function usageError(code: string, message: string, remedy: string): RctEr
 export function refusal(
   code: string,
   message: string,
-  remedy: string,
+  remedy: Remedies,
   details?: Details,
 ): RctError {
   return new RctError('refused', code, message, remedy, details);
@@ -47,13 +58,13 @@ export function refusal(
 /** The same error, as a caller who knows more would put it. */
 export function amended(
   error: RctError,
-  changes: Partial<Pick<RctError, 'kind' | 'code' | 'message' | 'remedy' | 'details'>>,
+  changes: Partial<Pick<RctError, 'kind' | 'code' | 'message' | 'details'> & { remedy: Remedies }>,
 ): RctError {
   const {
     kind = error.kind,
     code = error.code,
     message = error.message,
-    remedy = error.remedy,
+    remedy = error.remedies,
     details = error.details,
   } = changes;
   return new RctError(kind, code, message, remedy, details);

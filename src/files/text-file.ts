@@ -1,7 +1,7 @@
 import { createReadStream } from 'node:fs';
 import { buffer } from 'node:stream/consumers';
 import { messageOf, systemCodeOf, usageError } from '../errors/rct-error.js';
-import { formatBytes } from '../errors/wording.js';
+import { formatBytes } from '../text/wording.js';
 
 const MEGABYTE = 1024 * 1024;
 const START_BYTES = 64 * 1024;

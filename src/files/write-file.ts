@@ -1,6 +1,6 @@
 import { open, realpath, rename, rm, stat, writeFile } from 'node:fs/promises';
 import { isSystemError, usageError } from '../errors/rct-error.js';
-import { printable } from '../errors/wording.js';
+import { printable } from '../text/wording.js';
 import { describeFileError, readStart } from './text-file.js';
 
 /** Replaces a file in one step, so that a crash leaves the old content or the new, never half. */
@@ -12,7 +12,7 @@ export async function writeFileAtomically(
   const existing = await stat(path).catch(() => undefined);
   // A symbolic link stays one: the file behind it is replaced.
   const target = await realpath(path).catch(() => path);
-  const partial = `${target}.${process.pid}.partial`;
+  const partial = partialOf(target);
   try {
     // A pipe or a device, such as /dev/stdout, is written to and never replaced.
     if (existing && !existing.isFile()) {
@@ -29,13 +29,32 @@ export async function writeFileAtomically(
     await rename(partial, target);
   } catch (error) {
     await rm(partial, { force: true }).catch(() => undefined);
-    if (!isSystemError(error)) throw error;
-    throw usageError(
-      'cannot-write',
-      `Cannot write ${what} ${path}: ${describeFileError(error)}.`,
-      'Choose a path in a folder that exists and that you may write to.',
-    );
+    throw cannotWrite(path, what, error);
   }
+}
+
+/** Fails now, before some long work, where `writeFileAtomically` could not create its file. */
+export async function requireWritable(path: string, what: string): Promise<void> {
+  const partial = partialOf(await realpath(path).catch(() => path));
+  try {
+    await writeFile(partial, '');
+    await rm(partial);
+  } catch (error) {
+    throw cannotWrite(path, what, error);
+  }
+}
+
+function partialOf(target: string): string {
+  return `${target}.${process.pid}.partial`;
+}
+
+function cannotWrite(path: string, what: string, error: unknown): unknown {
+  if (!isSystemError(error)) return error;
+  return usageError(
+    'cannot-write',
+    `Cannot write ${what} ${path}: ${describeFileError(error)}.`,
+    'Choose a path in a folder that exists and that you may write to.',
+  );
 }
 
 /**

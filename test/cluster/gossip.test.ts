@@ -1,5 +1,5 @@
 import { expect } from 'chai';
-import { hasSteadyLink } from '../../src/connection/gossip.js';
+import { hasSteadyLink } from '../../src/cluster/gossip.js';
 import { reachableNodes } from '../../src/topology/topology.js';
 import { fakeReplies, idOf, topologyFromReplies } from '../support/fake-topology.js';
 

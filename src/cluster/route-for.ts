@@ -1,6 +1,6 @@
 import type { Address } from '../topology/address.js';
 import { mapAddress, type AddressRule } from '../topology/assemble.js';
-import type { Route } from './socket-options.js';
+import type { Route } from '../connection/socket-options.js';
 
 /** How to dial a node that announces this address, and perhaps a hostname. */
 export function routeFor(

@@ -1,10 +1,11 @@
-import { printable } from '../errors/wording.js';
+import { printable } from '../text/wording.js';
+import type { InfoFields } from '../topology/info-fields.js';
 import type { MigrationJob } from '../topology/migration-job.js';
 import type { ServerInfo } from '../topology/server-info.js';
 import { SlotSet } from '../topology/slots.js';
-import type { NodeConnection } from './node-connection.js';
-import { ReplyError } from './node-errors.js';
-import { asList, asMap, asText, type Command, type Reply } from './replies.js';
+import type { NodeConnection } from '../connection/node-connection.js';
+import { ReplyError } from '../connection/node-errors.js';
+import { asList, asMap, asText, type Command, type Reply } from '../connection/replies.js';
 
 type Flavor = ServerInfo['flavor'];
 
@@ -34,10 +35,7 @@ export async function readJobs(
 }
 
 /** Whether counters that any user can read show a job under way. */
-export function showsJob(
-  { fields }: ServerInfo,
-  clusterInfo: ReadonlyMap<string, string>,
-): boolean {
+export function showsJob({ fields }: ServerInfo, clusterInfo: InfoFields): boolean {
   const onValkey = ['import', 'export'].map((end) => fields.get(`mem_cluster_slot_${end}`));
   return [clusterInfo.get('cluster_slot_migration_active_tasks'), ...onValkey].some(
     (amount) => Number(amount) > 0,

@@ -4,7 +4,7 @@ import type { Disagreement } from '../topology/agreement.js';
 import { peerAddressOf } from '../topology/server-traits.js';
 import { isReachable, type ReachableNode } from '../topology/topology.js';
 import type { Cluster } from './cluster.js';
-import type { Command } from './replies.js';
+import type { Command } from '../connection/replies.js';
 
 /** MEET takes an IP, never a name. */
 export function meetCommand(node: ReachableNode): Command {

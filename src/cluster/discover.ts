@@ -1,8 +1,8 @@
 import type { NodeLine } from '../topology/cluster-nodes.js';
 import { shortId, type Absence, type NodeReport } from '../topology/topology.js';
-import { isReport, type Sighting } from './report.js';
+import { isReport, type ReportOrAbsence } from './report.js';
 
-export interface Survey {
+export interface Discovery {
   readonly reports: NodeReport[];
   readonly absences: Map<string, Absence>;
 }
@@ -15,11 +15,11 @@ const LEFT: Absence = { reason: 'left', detail: 'answers, but no longer knows th
  * reused address would pull another cluster into the snapshot. The `loners` are members that
  * knew nobody when last seen: a peer that is meeting one can know it before it knows that peer.
  */
-export async function survey(
+export async function discoverNodes(
   roots: readonly NodeReport[],
-  locate: (line: NodeLine) => Promise<Sighting>,
+  locate: (line: NodeLine) => Promise<ReportOrAbsence>,
   loners: ReadonlySet<string>,
-): Promise<Survey> {
+): Promise<Discovery> {
   const reports = new Map(roots.map((report) => [report.view.myself.id, report]));
   const absences = new Map<string, Absence>();
   const knownIds = new Set(reports.keys());
@@ -35,24 +35,24 @@ export async function survey(
   }
 
   async function follow(line: NodeLine): Promise<void> {
-    const sighting = judge(line, await locate(line));
+    const reported = judge(line, await locate(line));
     if (reports.has(line.id)) return;
-    if (isReport(sighting)) {
-      reports.set(line.id, sighting);
-      await visit(sighting);
-    } else if (!absences.has(line.id) || sighting.reason !== 'no-address') {
-      absences.set(line.id, sighting);
+    if (isReport(reported)) {
+      reports.set(line.id, reported);
+      await visit(reported);
+    } else if (!absences.has(line.id) || reported.reason !== 'no-address') {
+      absences.set(line.id, reported);
     }
   }
 
-  function judge({ id }: NodeLine, sighting: Sighting): Sighting {
-    if (!isReport(sighting)) return sighting;
-    const { myself, lines } = sighting.view;
+  function judge({ id }: NodeLine, reported: ReportOrAbsence): ReportOrAbsence {
+    if (!isReport(reported)) return reported;
+    const { myself, lines } = reported.view;
     if (myself.id !== id) {
       return { reason: 'replaced', detail: `has been replaced by node ${shortId(myself.id)}` };
     }
     const knowsPeer = lines.some((line) => line.id !== id && knownIds.has(line.id));
-    return knowsPeer || loners.has(id) ? sighting : LEFT;
+    return knowsPeer || loners.has(id) ? reported : LEFT;
   }
 
   await Promise.all([...reports.values()].map(visit));

@@ -1,7 +1,7 @@
 import { Cluster } from './cluster.js';
-import type { NodeConnection } from './node-connection.js';
-import { ReplyError } from './node-errors.js';
-import { asBytes, asList, asMap, asText } from './replies.js';
+import type { NodeConnection } from '../connection/node-connection.js';
+import { ReplyError } from '../connection/node-errors.js';
+import { asBytes, asList, asMap, asText } from '../connection/replies.js';
 
 /** A node's function libraries, by name, as source code, which loads on any server version. */
 export type Libraries = ReadonlyMap<string, Buffer>;

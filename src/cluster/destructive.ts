@@ -1,7 +1,7 @@
-import { commandName } from './command-text.js';
-import type { Command } from './replies.js';
+import { commandName } from '../connection/command-text.js';
+import type { Command } from '../connection/replies.js';
 
-const CAN_LOSE_KEYS = 'changes the cluster behind its back, which can lose keys';
+const CAN_LOSE_KEYS = 'changes the cluster with no safety checks, which can lose keys';
 
 // What each command does, as a clause that follows its name.
 const CONSEQUENCES = new Map<string, string>(
@@ -25,7 +25,7 @@ const CONSEQUENCES = new Map<string, string>(
       ['MODULE UNLOAD', "removes a module's commands"],
       ['ACL DELUSER,ACL LOAD', 'can lock clients out'],
       ['CLIENT KILL', 'disconnects clients'],
-      ['CLIENT PAUSE', 'holds clients up'],
+      ['CLIENT PAUSE', 'makes clients wait'],
     ] as const
   ).flatMap(([names, clause]) => names.split(',').map((name) => [name, clause] as const)),
 );

@@ -1,7 +1,8 @@
 import { parseClusterNodes, type View } from '../topology/cluster-nodes.js';
+import type { InfoFields } from '../topology/info-fields.js';
 import { parseInfoFields, parseServerInfo, type ServerInfo } from '../topology/server-info.js';
-import { NodeConnection } from './node-connection.js';
-import { asList, asNumber, asText } from './replies.js';
+import { NodeConnection } from '../connection/node-connection.js';
+import { asList, asNumber, asText } from '../connection/replies.js';
 
 // What a node says right now, where a whole snapshot would be too slow or too late.
 
@@ -13,7 +14,7 @@ export async function readInfo(
 }
 
 /** The fields of CLUSTER INFO. */
-export async function readClusterInfo(connection: NodeConnection): Promise<Map<string, string>> {
+export async function readClusterInfo(connection: NodeConnection): Promise<InfoFields> {
   return parseInfoFields(asText(await connection.call('CLUSTER', 'INFO')));
 }
 

@@ -1,9 +1,9 @@
 import { syncProgress } from '../topology/replication.js';
 import type { ServerInfo } from '../topology/server-info.js';
 import { nameOf, type ClusterNode, type Topology } from '../topology/topology.js';
-import type { NodeConnection } from './node-connection.js';
+import type { NodeConnection } from '../connection/node-connection.js';
 import { readInfo } from './reads.js';
-import { Pending, waitFor, type Patience } from './wait.js';
+import { Pending, waitFor, type Patience } from '../connection/wait.js';
 
 /** Waits until a replica has applied all that its primary had written when it gave this INFO. */
 export async function awaitCatchUp(

@@ -1,9 +1,6 @@
-import { NodeConnection } from './node-connection.js';
-import { ReplyError } from './node-errors.js';
-import type { Argument, Reply } from './replies.js';
-
-// The user may run scripts, but not a command of this one.
-const DENIED_INSIDE = /executing the script|ACL failure/;
+import { NodeConnection } from '../connection/node-connection.js';
+import { ReplyError } from '../connection/node-errors.js';
+import type { Argument, Reply } from '../connection/replies.js';
 
 const refusedOn = new WeakMap<NodeConnection, Set<string>>();
 
@@ -23,7 +20,7 @@ export async function tryScript(
     if (refused.has(evaluate + script)) continue;
     const [reply] = await connection.pipeline([[evaluate, script, 0, ...args]]);
     if (!(reply instanceof ReplyError)) return reply;
-    if (reply.unavailable || DENIED_INSIDE.test(reply.reply)) refused.add(evaluate + script);
+    if (reply.unavailable || reply.why === 'denied-in-script') refused.add(evaluate + script);
   }
   return undefined;
 }

@@ -3,9 +3,9 @@ import { addTo } from '../collections/totals.js';
 import type { ServerInfo } from '../topology/server-info.js';
 import type { SlotSet } from '../topology/slots.js';
 import type { Cluster } from './cluster.js';
-import type { NodeConnection } from './node-connection.js';
+import type { NodeConnection } from '../connection/node-connection.js';
 import { tryScript } from './read-script.js';
-import { asList, asNumber } from './replies.js';
+import { asList, asNumber } from '../connection/replies.js';
 
 // One script call counts this many slots in about a millisecond of the server's time.
 const SLOTS_A_CALL = 1024;

@@ -1,10 +1,10 @@
 import { refusal } from '../errors/rct-error.js';
-import { listOf } from '../errors/wording.js';
+import { listOf } from '../text/wording.js';
 import { Cluster } from './cluster.js';
-import { commandName } from './command-text.js';
-import type { NodeConnection } from './node-connection.js';
-import { permissionFor, ReplyError } from './node-errors.js';
-import type { Command } from './replies.js';
+import { commandName } from '../connection/command-text.js';
+import type { NodeConnection } from '../connection/node-connection.js';
+import { permissionFor, ReplyError } from '../connection/node-errors.js';
+import type { Command } from '../connection/replies.js';
 
 /** As long as a real ID, because some servers read that many bytes of whatever they are given. */
 export const NO_NODE = 'no-node'.padEnd(40, '-');
@@ -37,18 +37,18 @@ export async function requirePermissions(
   const errorAt = (index: number): ReplyError | undefined =>
     replies[index] instanceof ReplyError ? replies[index] : undefined;
   const unknown = probes.filter(
-    (_, index) => errorAt(index)?.unknownCommand && !isSyntax(errorAt(index)),
+    (_, index) => errorAt(index)?.unknownCommand && errorAt(index)?.why === 'unknown-command',
   );
   if (unknown.length > 0) {
     throw refusal(
       'command-unavailable',
       `${connection.name} does not have ${listOf(unknown.map(commandName))}.`,
-      "Check the server's rename-command settings. Managed services often withhold these commands.",
+      "Check the server's rename-command settings. Managed services often disable these commands.",
     );
   }
   const denied = probes.filter((_, index) => isDenial(errorAt(index)));
   if (denied.length === 0) return;
-  const needsKeys = replies.some((reply) => reply instanceof ReplyError && isAboutKeys(reply));
+  const needsKeys = probes.some((_, index) => errorAt(index)?.why === 'key-denied');
   const rules = [...new Set(denied.map(permissionFor)), ...(needsKeys ? ['~*'] : [])];
   throw refusal(
     'permission-denied',
@@ -66,16 +66,6 @@ export async function requirePermissionsOn(
   await Promise.all(nodes.map(({ id }) => requirePermissions(cluster.connection(id), probes)));
 }
 
-// A denied EXEC is reported as an aborted transaction.
 function isDenial(error: ReplyError | undefined): boolean {
-  return /^(EXECABORT .*)?NOPERM/.test(error?.reply ?? '');
-}
-
-// Servers answer some wrong arguments with "unknown subcommand or wrong number of arguments".
-function isSyntax(error: ReplyError | undefined): boolean {
-  return error?.reply.includes('wrong number of arguments') ?? false;
-}
-
-function isAboutKeys(error: ReplyError): boolean {
-  return error.prefix === 'NOPERM' && /to access/.test(error.reply);
+  return error?.isRelayed === false && ['denied', 'key-denied'].includes(error.why);
 }
