@@ -1,3 +1,4 @@
+import type { Setups } from '../topology/node-setup.js';
 import { openSlotsOf } from '../topology/ownership.js';
 import { SlotSet } from '../topology/slots.js';
 import type { ClusterNode, Topology } from '../topology/topology.js';
@@ -11,10 +12,19 @@ export interface Evidence {
   /** By the ID of a primary: its keys in the slots that are open, or that are not its alone. */
   readonly keyCounts?: ReadonlyMap<string, SlotKeys>;
   /** By the ID of a primary: stranded keys whose slots the server does not tell. */
-  readonly hiddenKeys?: ReadonlyMap<string, number>;
+  readonly strandedInUnknownSlots?: ReadonlyMap<string, number>;
   /** By the ID of a primary whose keys could not be counted: why not. */
   readonly uncounted?: ReadonlyMap<string, string>;
+  /** The IDs of the nodes that do not answer at the address that they give for themselves. */
+  readonly notAtOwnAddress?: ReadonlySet<string>;
+  /** What `spread` would make of the cluster. Without it, that command is not recommended. */
+  readonly afterSpread?: Topology;
+  /** Without these, ACL users and search indexes are not judged. */
+  readonly setups?: Setups;
 }
+
+/** A topology with its keys counted. */
+export type KeyEvidence = Required<Omit<Evidence, 'setups' | 'afterSpread'>>;
 
 /** The keys that a node holds in these slots. */
 export function keysIn({ keyCounts }: Evidence, node: ClusterNode, slots: SlotSet): number {

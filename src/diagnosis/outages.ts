@@ -1,5 +1,5 @@
 import { groupBy } from '../collections/groups.js';
-import { count } from '../errors/wording.js';
+import { count } from '../text/wording.js';
 import { SlotSet } from '../topology/slots.js';
 import {
   failureDomain,
@@ -41,7 +41,7 @@ export function outagesOf(topology: Topology): Outage[] {
     const left = live.length - shards.length;
     const keepsQuorum = left > voters.length / 2;
     const lostSlots = slotsOfShards(lost);
-    const noQuorum = `${left} of ${count(voters.length, 'primary')} would be left, too few to elect others, so the whole cluster would stop.`;
+    const noQuorum = `${left} of ${count(voters.length, 'primary')} would be left. That is too few to elect a replica, so the whole cluster would stop.`;
     const [outcome, message]: [Outage['outcome'], string] =
       shards.length === 0
         ? ['unaffected', 'No slot would be affected.']

@@ -1,5 +1,5 @@
 import { groupBy } from '../collections/groups.js';
-import { listOf } from '../errors/wording.js';
+import { listOf } from '../text/wording.js';
 import type { ReachableNode } from '../topology/topology.js';
 import { namesOf } from './phrases.js';
 

@@ -1,8 +1,11 @@
+import { addAgain } from '../diagnosis/phrases.js';
 import { refusal, usageError } from '../errors/rct-error.js';
-import { count, shellWord } from '../errors/wording.js';
+import { run, type Remark } from '../errors/remedy.js';
+import { count } from '../text/wording.js';
 import { sameAddress } from '../topology/address.js';
-import { suggest } from '../topology/suggest.js';
+import { needsReplicasToWrite } from '../topology/server-traits.js';
 import {
+  entryAddress,
   nameOf,
   nameOfId,
   reachableNodes,
@@ -19,7 +22,7 @@ import { placementWarnings } from './placement/warnings.js';
 import { planOf, type Plan, type ReplicateStep, type Step } from './plan.js';
 import { balanceMoves, participants } from './rebalance.js';
 import { simulate } from './simulate.js';
-import { notEmpty, occupancyOf } from './vacancy.js';
+import { notEmpty, occupancyOf } from './empty-node.js';
 
 export interface Arrival {
   readonly node: ReachableNode;
@@ -46,7 +49,7 @@ export function requireAddable(topology: Topology, node: ReachableNode): void {
   if (has.length > 0) {
     const error = notEmpty([{ node, has }]);
     const isSwapped = members.size === 1 && !topology.byId.get(topology.entryId)?.slots.size;
-    const remedy = `The new node comes first: rct add-node NEW ${shellWord(nameOf(node))}`;
+    const remedy = 'The new node comes first. Swap the two addresses.';
     throw isSwapped ? refusal(error.code, error.message, remedy) : error;
   }
   const isMissed = (peer: ReachableNode): boolean =>
@@ -54,8 +57,8 @@ export function requireAddable(topology: Topology, node: ReachableNode): void {
   if (!isMember && reachableNodes(topology).some(isMissed)) {
     throw refusal(
       'node-was-reset',
-      `${nameOf(node)} has been reset, but the cluster still takes it for the owner of slots.`,
-      `Mend that first: ${suggest(topology, 'fix')}`,
+      `${nameOf(node)} has been reset, but the cluster still lists it as the owner of slots.`,
+      run('Repair the cluster first', 'fix', entryAddress(topology)),
     );
   }
 }
@@ -65,9 +68,14 @@ export function planAddNode(topology: Topology, arrival: Arrival): Plan {
   if (as !== 'replica' && node.role === 'replica') {
     throw alreadyMember(topology, node, `a replica of ${nameOfId(topology, node.primaryId ?? '')}`);
   }
+  const isTooEarly = as === 'primary' && functionSources.length > 0 && needsReplicasToWrite(node);
   const steps: Step[] = [
     // Before the join, so that no other tool can give slots to a primary that lacks them.
-    ...functionSources.map((from): Step => ({ kind: 'copy-functions', from, nodes: [node.id] })),
+    ...(isTooEarly ? [] : functionSources).map((from): Step => ({
+      kind: 'copy-functions',
+      from,
+      nodes: [node.id],
+    })),
     { kind: 'join', nodes: hasJoined(topology, node) ? [] : [node.id] },
     { kind: 'replicate', replicas: as === 'replica' ? attachment(topology, arrival) : [] },
     ...(as === 'rebalance' ? shareSteps(topology, node) : []),
@@ -83,17 +91,31 @@ export function planAddNode(topology: Topology, arrival: Arrival): Plan {
     ...plan,
     notes:
       as === 'primary' && node.slots.isEmpty
-        ? [`It gets no slots. To give it a share later: ${suggest(topology, 'rebalance')}`]
+        ? [run('It gets no slots. To give it a share later', 'rebalance', entryAddress(topology))]
         : [],
     warnings: [
+      ...(isTooEarly ? [functionsLater(topology, node)] : []),
       ...newcomerDifferences(after, node.id),
       ...placementWarnings(topology, after),
-      ...predecessors.map(
-        ({ id }) =>
-          `The cluster still lists an earlier node at this address. Remove it with: ${suggest(topology, 'del-node', shortId(id))}`,
+      ...predecessors.map(({ id }) =>
+        run(
+          'The cluster still lists an earlier node at this address. To remove that entry',
+          'del-node',
+          entryAddress(topology),
+          shortId(id),
+        ),
       ),
     ],
   };
+}
+
+function functionsLater(topology: Topology, node: ClusterNode): Remark {
+  return addAgain(
+    `With min-replicas-to-write, ${nameOf(node)} cannot take the cluster's functions until it has a replica. Add a replica. Then run this command to copy the functions and move the slots`,
+    topology,
+    node,
+    '--rebalance',
+  );
 }
 
 function attachment(topology: Topology, { node, primary }: Arrival): ReplicateStep['replicas'] {
@@ -160,6 +182,11 @@ function alreadyMember(topology: Topology, node: ClusterNode, what: string): Err
   return refusal(
     'already-member',
     `${nameOf(node)} is in the cluster already, as ${what}.`,
-    `To give it another role, remove it first: ${suggest(topology, 'del-node', nameOf(node))}`,
+    run(
+      'To give it another role, remove it first',
+      'del-node',
+      entryAddress(topology),
+      nameOf(node),
+    ),
   );
 }

@@ -1,9 +1,10 @@
 import { refusal, usageError } from '../errors/rct-error.js';
-import { count } from '../errors/wording.js';
+import { run } from '../errors/remedy.js';
+import { count } from '../text/wording.js';
 import { uncoveredSlots } from '../topology/ownership.js';
 import { SLOT_COUNT, type SlotSet } from '../topology/slots.js';
-import { suggest } from '../topology/suggest.js';
 import {
+  entryAddress,
   nodeById,
   type ClusterNode,
   type ReachableNode,
@@ -15,7 +16,7 @@ import { explainCrowding, FEW_PRIMARIES } from './placement/warnings.js';
 import { planOf, type AssignSlotsStep, type Plan, type ReplicateStep, type Step } from './plan.js';
 import { splitSlots } from './shares.js';
 import { simulate } from './simulate.js';
-import { notEmpty, occupancyOf } from './vacancy.js';
+import { notEmpty, occupancyOf } from './empty-node.js';
 
 export interface NewCluster {
   /** In the order in which they were named. */
@@ -92,7 +93,7 @@ function missingSlots(
     throw refusal(
       'cluster-exists',
       `These nodes already form a cluster of ${count(owners.length, 'shard')}, not of ${layout.length}.`,
-      `Check --replicas, or see the cluster with: ${suggest(topology, 'info')}`,
+      run('Check --replicas. To see the cluster', 'info', entryAddress(topology)),
     );
   }
   const shares = splitSlots(layout.length);
@@ -114,7 +115,7 @@ function missingSlots(
     throw refusal(
       'cluster-exists',
       `Too many of these nodes are replicas already to leave ${count(shares.length, 'primary')}.`,
-      'Check --replicas, or start afresh with CLUSTER RESET on each node.',
+      'Check --replicas, or start again with CLUSTER RESET on each node.',
     );
   });
 }

@@ -1,9 +1,10 @@
 import { refusal } from '../errors/rct-error.js';
-import { count } from '../errors/wording.js';
-import { activeJobs } from '../topology/migration-job.js';
+import { run } from '../errors/remedy.js';
+import { count } from '../text/wording.js';
+import { activeJobs } from '../topology/active-jobs.js';
 import { isPresent, whyAbsent } from '../topology/presence.js';
-import { suggest } from '../topology/suggest.js';
 import {
+  entryAddress,
   nameOf,
   nodeById,
   shardOf,
@@ -11,7 +12,7 @@ import {
   type Topology,
 } from '../topology/topology.js';
 import { drainMoves } from './drain.js';
-import { electorateOf, promoteCommand } from './election.js';
+import { electorateOf, promotion } from './election.js';
 import { finishOpenMoves } from './open-moves.js';
 import { bestReplica } from './placement/best-replica.js';
 import { choosePrimaries } from './placement/choose-primaries.js';
@@ -78,7 +79,7 @@ function requireNoJob(topology: Topology, node: ClusterNode): void {
   throw refusal(
     'migration-running',
     `${nameOf(node)} is one end of an atomic migration of slots ${job.slots.brief()}.`,
-    'To see it through and then give the slots to the other primaries, add --drain.',
+    'To let the migration finish and then give the slots to the other primaries, add --drain.',
   );
 }
 
@@ -93,17 +94,25 @@ function requireDrainable(topology: Topology, node: ClusterNode, drain: boolean)
       'node-has-slots',
       `${name} owns ${slots}, which cannot be drained: it ${whyAbsent(node)}.`,
       heir
-        ? `Promote its replica first: ${promoteCommand(heir, voters.length < needed ? 'takeover' : 'force')}`
-        : `Bring it back. If its data is gone for good, give the slots to the others first: ${suggest(topology, 'fix', '--accept-data-loss')}`,
+        ? promotion(
+            'Promote its replica first',
+            heir,
+            voters.length < needed ? 'takeover' : 'force',
+          )
+        : run(
+            'Bring it back. If its data is gone permanently, give the slots to the others first',
+            'fix',
+            entryAddress(topology),
+            '--accept-data-loss',
+          ),
     );
   }
   if (drain) return;
   const keep = heir
-    ? `To keep the shard, promote a replica first: ${promoteCommand(heir, 'coordinated')}\n`
+    ? promotion('To keep the shard, promote a replica first', heir, 'coordinated')
     : '';
-  throw refusal(
-    'node-has-slots',
-    `${name} owns ${slots}.`,
-    `${keep}To spread them over the other primaries, add --drain.`,
-  );
+  throw refusal('node-has-slots', `${name} owns ${slots}.`, [
+    keep,
+    'To spread them over the other primaries, add --drain.',
+  ]);
 }

@@ -1,8 +1,8 @@
-import { count, formatBytes, listOf } from '../errors/wording.js';
+import { count, formatBytes, listOf, quoteInput } from '../text/wording.js';
 import type { Move } from '../topology/move.js';
 import { slotTotal } from '../topology/slots.js';
 import { shortId } from '../topology/topology.js';
-import type { Plan, Step } from './plan.js';
+import { nodesOfStep, type Plan, type Step } from './plan.js';
 import { describeRepair } from './repair/repair.js';
 
 export type Namer = (id: string) => string;
@@ -33,6 +33,11 @@ export function describeStep(step: Step, name: Namer): { title: string; details:
       );
     case 'copy-functions':
       return titled(`Copy the cluster's functions to ${nodeList(step.nodes, name)}`);
+    case 'copy-users':
+      return titled(
+        `Copy the cluster's ACL users to ${nodeList(nodesOfStep(step), name)}`,
+        step.copies.map(({ node, users }) => `${name(node)}: ${listOf(users.map(quoteInput), 10)}`),
+      );
     case 'move-slots':
       return titled(
         `Move ${count(slotTotal(step.moves), 'slot')}`,

@@ -1,4 +1,4 @@
-import { formatBytes, listOf } from '../errors/wording.js';
+import { formatBytes, listOf } from '../text/wording.js';
 import { releaseOf } from '../topology/server-traits.js';
 import {
   isReachable,

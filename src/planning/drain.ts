@@ -1,5 +1,5 @@
 import { refusal } from '../errors/rct-error.js';
-import { count, formatBytes } from '../errors/wording.js';
+import { count, formatBytes } from '../text/wording.js';
 import { keyMemory, tightestMember, withMargin } from '../topology/memory.js';
 import type { Move } from '../topology/move.js';
 import {

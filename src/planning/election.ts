@@ -1,5 +1,6 @@
 import { refusal, type RctError } from '../errors/rct-error.js';
-import { listOf, shellWord } from '../errors/wording.js';
+import { run, type Remedy } from '../errors/remedy.js';
+import { listOf } from '../text/wording.js';
 import { formatAddress } from '../topology/address.js';
 import {
   isReachable,
@@ -39,8 +40,8 @@ export function obstacleTo(
   if (primary.slots.isEmpty) {
     return refusal(
       'no-slots',
-      `${nameOf(primary)} has no slots, and the servers hold no election for such a shard.`,
-      `Swap the roles without one: ${promoteCommand(replica, 'takeover')}`,
+      `${nameOf(primary)} has no slots, and the servers do not hold an election for a shard without slots.`,
+      promotion('To swap the roles without an election', replica, 'takeover'),
     );
   }
   const { voters, absent, needed } = electorateOf(topology);
@@ -49,22 +50,30 @@ export function obstacleTo(
     return refusal(
       'no-quorum',
       `No election can succeed: it needs the votes of ${needed} of the ${all} primaries, and ${listOf(absent.map(nameOf))} cannot vote.`,
-      `Bring them back. If they are gone for good, promote without a vote, which can lose writes: ${promoteCommand(replica, 'takeover')}`,
+      promotion(
+        'Bring them back. If they are gone permanently, promote without a vote, which can lose writes',
+        replica,
+        'takeover',
+      ),
     );
   }
   if (mode === 'force' || isWell(primary)) return undefined;
   return refusal(
     'primary-unreachable',
     `${nameOf(primary)} ${primary.absence?.detail ?? 'is flagged as failed'}, so it cannot hand over to ${nameOf(replica)}.`,
-    `Bring it back, or promote without it, which can lose its last writes: ${promoteCommand(replica, 'force')}`,
+    promotion(
+      'Bring it back, or promote without it, which can lose its last writes',
+      replica,
+      'force',
+    ),
   );
 }
 
 /** The command that makes this node a primary, however often it is run. */
-export function promoteCommand(node: ClusterNode, mode: Mode): string {
+export function promotion(reason: string, node: ClusterNode, mode: Mode): Remedy {
   const address = formatAddress(node.report?.reachedAt ?? node.address);
-  const flag = mode === 'coordinated' ? '' : ` --${mode}`;
-  return `rct failover ${shellWord(address)} --to ${shellWord(nameOf(node))}${flag}`;
+  const flags = mode === 'coordinated' ? [] : [`--${mode}`];
+  return run(reason, 'failover', address, '--to', nameOf(node), ...flags);
 }
 
 function isWell(node: ClusterNode): node is ReachableNode {

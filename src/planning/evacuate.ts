@@ -1,10 +1,12 @@
 import { refusal, usageError } from '../errors/rct-error.js';
-import { count, listOf, quoteInput } from '../errors/wording.js';
+import { ledBy, run } from '../errors/remedy.js';
+import { count, listOf, quoteInput } from '../text/wording.js';
 import { canonicalHost, withoutCredentials } from '../topology/address.js';
-import { bringBack } from '../topology/presence.js';
-import { suggest, suggestAdding } from '../topology/suggest.js';
+import { describeUnfitness, remedyFor, unfitWithout } from '../topology/fitness/index.js';
+import { adviceToAddReplica, bringBack } from '../topology/presence.js';
 import type { ShardSummary } from '../topology/summary.js';
 import {
+  entryAddress,
   nameOf,
   nodeById,
   replicasOf,
@@ -53,7 +55,12 @@ export function planEvacuate(observed: Topology, there: ReadonlySet<string>): Pl
     topology = simulate(observed, steps);
   }
   const [first] = stuck;
-  if (!first) return planOf('evacuate', observed, { steps });
+  if (!first) {
+    const warnings = unfitWithout(topology, there).map((cause) =>
+      ledBy(`Once these nodes are switched off, ${describeUnfitness(cause)}.`, remedyFor(cause)),
+    );
+    return planOf('evacuate', observed, { steps, warnings });
+  }
   const elsewhere = stuck
     .flatMap((node) => replicasOf(observed, node))
     .filter(({ id }) => !there.has(id));
@@ -61,7 +68,11 @@ export function planEvacuate(observed: Topology, there: ReadonlySet<string>): Pl
   throw refusal(
     'no-replica',
     `It is not safe to switch off: ${listOf(stuck.map(nameOf))} ${stuck.length === 1 ? 'has' : 'have'} no reachable replica elsewhere to take over.`,
-    `${bringBack(elsewhere)}To trade replicas between shards: ${suggest(observed, 'spread')}\nTo add one: ${suggestAdding(observed, '--replica-of', nameOf(first))}`,
+    [
+      bringBack(elsewhere),
+      run('To swap replicas between shards', 'spread', entryAddress(observed)),
+      adviceToAddReplica(first),
+    ],
   );
 }
 

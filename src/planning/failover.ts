@@ -1,14 +1,16 @@
 import { refusal, usageError } from '../errors/rct-error.js';
-import { count, formatBytes } from '../errors/wording.js';
-import { bringBack, describeAbsence } from '../topology/presence.js';
+import { run } from '../errors/remedy.js';
+import { count, formatBytes } from '../text/wording.js';
+import { describeUnfitness, losesKeys, unfitToLead } from '../topology/fitness/index.js';
+import { adviceToAddReplica, bringBack, describeAbsence } from '../topology/presence.js';
 import {
   holdsOtherShard,
   incomparableWith,
   replicationLag,
   whyNotACopy,
 } from '../topology/replication.js';
-import { suggest, suggestAdding } from '../topology/suggest.js';
 import {
+  entryAddress,
   isInSync,
   isReachable,
   nameOf,
@@ -17,7 +19,7 @@ import {
   type Shard,
   type Topology,
 } from '../topology/topology.js';
-import { promoteCommand } from './election.js';
+import { promotion } from './election.js';
 import { bestReplica } from './placement/best-replica.js';
 import { planOf, type FailoverStep, type Plan } from './plan.js';
 
@@ -35,14 +37,14 @@ export function planFailover(topology: Topology, { named, to, mode }: Promotion)
     throw refusal(
       'no-primary',
       `${nameOf(named)} replicates a node that is not a primary of this cluster.`,
-      `Mend that first: ${suggest(topology, 'fix')}`,
+      run('Repair the cluster first', 'fix', entryAddress(topology)),
     );
   }
   if (to && shardOf(topology, to) !== shard) {
     throw usageError(
       'other-shard',
       `${nameOf(to)} is not in the shard of ${nameOf(named)}.`,
-      `List the shards with: ${suggest(topology, 'info')}`,
+      run('To list the shards', 'info', entryAddress(topology)),
     );
   }
   const node = to ?? (named.role === 'replica' ? named : successorOf(topology, shard));
@@ -51,7 +53,11 @@ export function planFailover(topology: Topology, { named, to, mode }: Promotion)
     const notes = [`${nameOf(node)} is the primary of its shard already.`];
     return planOf('failover', topology, { concerns, notes });
   }
-  const repeatable = `Run twice, this command swaps the roles back. This form does not: ${promoteCommand(node, mode)}`;
+  const repeatable = promotion(
+    'If you run this command again, it swaps the roles back. This form is safe to repeat',
+    node,
+    mode,
+  );
   return planOf('failover', topology, {
     steps: [{ kind: 'failover', node: node.id, mode }],
     concerns,
@@ -63,16 +69,21 @@ export function planFailover(topology: Topology, { named, to, mode }: Promotion)
   });
 }
 
+/** The keys that a replica lacks or would evict, although it may report that it is in sync. */
+export function lossesOnPromotion(topology: Topology, node: ClusterNode): string[] {
+  const causes = isReachable(node) ? unfitToLead(topology, node) : [];
+  return causes.filter(losesKeys).map((cause) => `${describeUnfitness(cause)}.`);
+}
+
 function successorOf(topology: Topology, shard: Shard): ClusterNode {
   const best = bestReplica(topology, shard);
   if (best) return best;
   const name = nameOf(shard.primary);
   const absent = shard.replicas.map((node) => ` ${describeAbsence(node)}.`);
-  throw refusal(
-    'no-replica',
-    `${name} has no replica that could take over.${absent.join('')}`,
-    `${bringBack(shard.replicas)}To add one: ${suggestAdding(topology, '--replica-of', name)}`,
-  );
+  throw refusal('no-replica', `${name} has no replica that could take over.${absent.join('')}`, [
+    bringBack(shard.replicas),
+    adviceToAddReplica(shard.primary),
+  ]);
 }
 
 function whatMayBeLost(
@@ -89,16 +100,22 @@ function whatMayBeLost(
     const { keys, linkDownSeconds = 0 } = node.report.info;
     const link =
       whyNotACopy(topology, node) ?? `has been cut off for ${count(linkDownSeconds, 'second')}`;
-    const theirs = primary.report ? `, and ${old} ${count(primary.report.info.keys, 'key')}` : '';
+    const theirs = primary.report
+      ? `, and ${old} holds ${count(primary.report.info.keys, 'key')}`
+      : '';
     losses.push(`${name} ${link}. It holds ${count(keys, 'key')}${theirs}.`);
   }
+
+  losses.push(...lossesOnPromotion(topology, node));
 
   const offset = node.report?.info.replicationOffset ?? 0;
   const strangers = incomparableWith(topology, node);
   for (const other of isReachable(primary) ? [] : replicas.filter(isReachable)) {
     const lead = other.report.info.replicationOffset - offset;
     if (strangers.includes(other))
-      losses.push(`${nameOf(other)} has keys from another history, which are lost.`);
+      losses.push(
+        `${nameOf(other)} has data from a different replication history. That data is lost.`,
+      );
     else if (lead > 0 && !holdsOtherShard(topology, other))
       losses.push(`${nameOf(other)} has ${formatBytes(lead)} of writes that ${name} lacks.`);
   }

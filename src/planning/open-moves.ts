@@ -1,4 +1,4 @@
-import { activeJobs } from '../topology/migration-job.js';
+import { activeJobs } from '../topology/active-jobs.js';
 import type { Move } from '../topology/move.js';
 import { SlotPiles } from '../topology/slot-piles.js';
 import { primariesOf, type ClusterNode, type Topology } from '../topology/topology.js';

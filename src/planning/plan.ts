@@ -1,3 +1,4 @@
+import type { Remark } from '../errors/remedy.js';
 import type { Role } from '../topology/cluster-nodes.js';
 import type { Move } from '../topology/move.js';
 import { SlotSet } from '../topology/slots.js';
@@ -27,6 +28,12 @@ export interface CopyFunctionsStep {
   readonly kind: 'copy-functions';
   readonly from: string;
   readonly nodes: readonly string[];
+}
+
+/** These nodes have the ACL users of these names, as the members define them. */
+export interface CopyUsersStep {
+  readonly kind: 'copy-users';
+  readonly copies: readonly { readonly node: string; readonly users: readonly string[] }[];
 }
 
 /** These slots and their keys belong to other shards. The moves may run in any order. */
@@ -66,6 +73,7 @@ export type Step =
   | AssignSlotsStep
   | ReplicateStep
   | CopyFunctionsStep
+  | CopyUsersStep
   | MoveSlotsStep
   | FailoverStep
   | RemoveStep
@@ -89,10 +97,12 @@ export interface Plan {
   readonly steps: readonly Step[];
   /** The nodes that must be settled at the end, even if an earlier run left no step to do. */
   readonly concerns: readonly string[];
-  readonly notes: readonly string[];
-  readonly warnings: readonly string[];
+  readonly notes: readonly Remark[];
+  readonly warnings: readonly Remark[];
   /** What will be lost for good. Any entry here needs more consent than `--yes`. */
   readonly dataLoss: readonly string[];
+  /** Those of the warnings that tell of a repair which is left out because it loses data. */
+  readonly withheldLoss?: readonly string[];
 }
 
 export type PlanParts = Partial<Omit<Plan, 'operation' | 'nodes'>>;
@@ -111,6 +121,7 @@ export function planOf(operation: string, topology: Topology, parts: PlanParts):
     notes: parts.notes ?? [],
     warnings: parts.warnings ?? [],
     dataLoss: parts.dataLoss ?? [],
+    ...(parts.withheldLoss?.length && { withheldLoss: parts.withheldLoss }),
   };
 }
 
@@ -124,6 +135,8 @@ export function nodesOfStep(step: Step): readonly string[] {
     case 'join':
     case 'copy-functions':
       return step.nodes;
+    case 'copy-users':
+      return step.copies.map(({ node }) => node);
     case 'assign-slots':
       return step.assignments.map(({ node }) => node);
     case 'replicate':

@@ -1,10 +1,11 @@
 import { sum } from '../collections/totals.js';
 import { refusal, usageError } from '../errors/rct-error.js';
+import { run } from '../errors/remedy.js';
 import type { Move } from '../topology/move.js';
 import { uncoveredSlots } from '../topology/ownership.js';
 import { slotTotal } from '../topology/slots.js';
-import { suggest } from '../topology/suggest.js';
 import {
+  entryAddress,
   nameOf,
   nodeById,
   primariesOf,
@@ -48,7 +49,7 @@ export function participants(
     throw refusal(
       'uncovered-slots',
       `Slots ${uncovered.brief()} have no owner, so there are no shares to even out.`,
-      `Mend that first: ${suggest(topology, 'fix')}`,
+      run('Repair the cluster first', 'fix', entryAddress(topology)),
     );
   }
   for (const [id, weight] of weights) {
@@ -74,7 +75,7 @@ export function balanceMoves(topology: Topology, weights: ReadonlyMap<string, nu
     throw usageError(
       'bad-weights',
       'Every primary has weight 0, so the slots have nowhere to go.',
-      'Leave at least one primary a weight above 0.',
+      'Give at least one primary a weight above 0.',
     );
   }
   // Rounding up goes to those who already have that slot, so that it need not move.

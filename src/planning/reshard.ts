@@ -1,11 +1,17 @@
 import { sum } from '../collections/totals.js';
 import { refusal, usageError } from '../errors/rct-error.js';
-import { count } from '../errors/wording.js';
+import { run } from '../errors/remedy.js';
+import { count } from '../text/wording.js';
 import type { Move } from '../topology/move.js';
 import { uncoveredSlots } from '../topology/ownership.js';
 import type { SlotSet } from '../topology/slots.js';
-import { suggest } from '../topology/suggest.js';
-import { nameOf, primariesOf, type ClusterNode, type Topology } from '../topology/topology.js';
+import {
+  entryAddress,
+  nameOf,
+  primariesOf,
+  type ClusterNode,
+  type Topology,
+} from '../topology/topology.js';
 import { unfinishedMoves } from './open-moves.js';
 import { planOf, type Plan } from './plan.js';
 import { apportion } from './shares.js';
@@ -53,7 +59,7 @@ export function planRange(observed: Topology, named: ClusterNode, range: SlotSet
     throw refusal(
       'uncovered-slots',
       `Slots ${uncovered.brief()} have no owner to take them from.`,
-      `Mend that first: ${suggest(observed, 'fix')}`,
+      run('Repair the cluster first', 'fix', entryAddress(observed)),
     );
   }
   // The same command must run again after the target has failed over.

@@ -1,6 +1,6 @@
 import { isIP, isIPv4 } from 'node:net';
 import { usageError, type RctError } from '../errors/rct-error.js';
-import { quoteInput } from '../errors/wording.js';
+import { quoteInput } from '../text/wording.js';
 
 export interface Address {
   readonly host: string;
@@ -35,6 +35,9 @@ export function sameAddress(a: Address, b: Address): boolean {
 export function parseAddress(input: string): Address {
   if (input.length > MAX_LENGTH) throw badAddress(input, 'it is too long');
   const [host, port] = splitHostAndPort(input.trim().replace(/(?<=:\d{1,5})@\d{1,5}$/, ''));
+  if (port === undefined && /^\d{1,5}$/.test(host)) {
+    throw badAddress(input, 'it is only a port. Put the host and a colon before it, with no space');
+  }
   if (!isHost(host)) throw badAddress(input, 'it has no valid host');
   if (port === undefined) return { host: canonicalHost(host), port: DEFAULT_PORT };
   if (!/^\d{1,5}$/.test(port) || Number(port) < 1 || Number(port) > 65535) {
@@ -148,4 +151,9 @@ export function isZoneName(name: string): boolean {
 
 export function isLoopback(ip: string): boolean {
   return ip === '::1' || ip.startsWith('127.');
+}
+
+export function hostWithOptionalPort(text: string): { host: string; port?: number } {
+  const bare = text.replace(/^\[(.*)\]$/, '$1');
+  return isHost(bare) ? { host: canonicalHost(bare) } : parseAddress(text);
 }

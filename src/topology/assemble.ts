@@ -1,6 +1,7 @@
 import { groupBy } from '../collections/groups.js';
-import type { Address } from './address.js';
-import type { NodeLine } from './cluster-nodes.js';
+import { isLoopback, type Address } from './address.js';
+import { isLinked, type NodeLine } from './cluster-nodes.js';
+import { announcesIp } from './server-traits.js';
 import { slotsOf } from './slots.js';
 import {
   topologyOf,
@@ -23,7 +24,7 @@ export interface AddressRule {
   readonly reachable: { readonly host: string; readonly port?: number };
 }
 
-export interface Sightings {
+export interface Observations {
   readonly entryId: string;
   readonly reports: readonly NodeReport[];
   readonly absences?: ReadonlyMap<string, Absence>;
@@ -34,12 +35,12 @@ export interface Sightings {
 const NOT_ASKED: Absence = { reason: 'unreachable', detail: 'was not reached' };
 
 /** Joins every node's own view into one snapshot. */
-export function assembleTopology(sightings: Sightings): Topology {
-  const hearsay = hearsayById(sightings.reports);
-  const nodes = sightings.reports.map((report) => {
+export function assembleTopology(observations: Observations): Topology {
+  const hearsay = hearsayById(observations.reports);
+  const nodes = observations.reports.map((report) => {
     const heard = hearsay.get(report.view.myself.id) ?? [];
     hearsay.delete(report.view.myself.id);
-    const address = announcedAddress(report, heard, sightings.map ?? []);
+    const address = currentAddress(report, heard, observations.map ?? []);
     return { ...nodeFrom({ ...report.view.myself, address }, heard), report };
   });
   // A first-hand claim outranks hearsay, which may date from before a failover.
@@ -47,10 +48,10 @@ export function assembleTopology(sightings: Sightings): Topology {
   const absent = [...hearsay].map(([id, heard]) => {
     const line = heard.reduce((best, other) => (isBetterHearsay(other, best) ? other : best));
     const node = nodeFrom({ ...line, slots: line.slots.minus(claimed) }, heard);
-    return { ...node, absence: sightings.absences?.get(id) ?? NOT_ASKED };
+    return { ...node, absence: observations.absences?.get(id) ?? NOT_ASKED };
   });
-  const zoned = [...nodes, ...absent].map((node) => withZone(node, sightings.zones ?? []));
-  return topologyOf(zoned, sightings.entryId);
+  const zoned = [...nodes, ...absent].map((node) => withZone(node, observations.zones ?? []));
+  return topologyOf(zoned, observations.entryId);
 }
 
 /** Applies the most specific rule that matches. Swap `from` and `to` to go back. */
@@ -76,19 +77,24 @@ function hearsayById(reports: readonly NodeReport[]): Map<string, NodeLine[]> {
 }
 
 // A node's idea of its own IP is empty until it meets a peer, and stale after its IP changes.
-function announcedAddress(
-  { view, reachedAt, reachedIp }: NodeReport,
+function currentAddress(
+  report: NodeReport,
   heard: readonly NodeLine[],
   map: readonly AddressRule[],
 ): Address {
+  const { view, reachedAt, reachedIp, peerIp } = report;
   const own = view.myself.address;
-  const known = heard.filter((line) => line.address.host !== '');
-  const confirmed =
-    known.find((line) => line.connected && line.address.host === own.host) ??
-    known.find((line) => line.connected);
-  if (confirmed) return confirmed.address;
-  if (own.host !== '') return own;
-  return mapAddress(reachedAt, map, 'reachable', 'announced') ?? { ...own, host: reachedIp };
+  const linked = heard.filter((line) => line.address.host !== '' && isLinked(line));
+  const linkedAt = (host: string): Address | undefined =>
+    linked.find(({ address }) => address.host === host)?.address;
+  if (own.host !== '' && (announcesIp(report) || peerIp)) return linkedAt(own.host) ?? own;
+  const mapped = mapAddress(reachedAt, map, 'reachable', 'announced');
+  const reached = mapped ?? { ...own, host: reachedIp };
+  const confirmed = linkedAt(reached.host) ?? linkedAt(own.host) ?? linked[0]?.address;
+  if (confirmed || own.host === '') return confirmed ?? reached;
+  // To a peer on another machine, our loopback address would mean some server of its own.
+  const isTunnelled = !mapped && isLoopback(reachedIp) && !isLoopback(own.host);
+  return isTunnelled || view.lines.length === 1 ? own : reached;
 }
 
 function isBetterHearsay(line: NodeLine, than: NodeLine): boolean {

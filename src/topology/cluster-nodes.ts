@@ -1,5 +1,5 @@
 import { failure, type RctError } from '../errors/rct-error.js';
-import { printable, quoteInput } from '../errors/wording.js';
+import { printable, quoteInput } from '../text/wording.js';
 import { canonicalHost, isHost, type Address } from './address.js';
 import { parseSlotRange, SlotSet, type SlotRange } from './slots.js';
 
@@ -42,7 +42,12 @@ export type LineCache = Map<string, { head: string; tail: string; line: NodeLine
 const ID_LENGTH = 40;
 const NO_MARKS: ReadonlyMap<number, string> = new Map();
 
-export function parseClusterNodes(text: string, cache: LineCache = new Map()): View {
+// A line is recalled only for the same text, so all clusters can share one cache.
+const SHARED_LINES: LineCache = new Map();
+const MOST_CACHED_LINES = 4096;
+
+export function parseClusterNodes(text: string, cache = SHARED_LINES): View {
+  if (cache.size > MOST_CACHED_LINES) cache.clear();
   const lines: NodeLine[] = [];
   const handshakes: NodeLine[] = [];
   let myself: NodeLine | undefined;
@@ -131,6 +136,11 @@ function parseSlotFields(
 /** The viewer has had no answer from it for the node timeout. */
 export function isSuspected({ flags }: NodeLine): boolean {
   return flags.includes('fail') || flags.includes('fail?');
+}
+
+/** A link that is only being dialled counts as connected too, until the node timeout. */
+export function isLinked(line: NodeLine): boolean {
+  return line.connected && !isSuspected(line);
 }
 
 export function isNodeId(text: string): boolean {

@@ -13,7 +13,30 @@ const CRC_TABLE = Uint16Array.from({ length: 256 }, (_, byte) => {
 /** The slot of a key. A string stands for its UTF-8 bytes. */
 export function keySlot(key: string | Uint8Array): number {
   if (typeof key === 'string') return slotOfAscii(key) ?? keySlot(Buffer.from(key));
-  return slotOfBytes(hashTag(key) ?? key);
+  return keySlotAt(key, 0, key.length);
+}
+
+/** The slot of the key that lies between two places of `bytes`. It allocates nothing. */
+export function keySlotAt(bytes: Uint8Array, start: number, end: number): number {
+  let crc = 0;
+  for (let at = start; at < end; at++) {
+    const byte = bytes[at] ?? 0;
+    if (byte === OPEN_BRACE) return slotOfTagAt(bytes, at + 1, end) ?? slotAt(bytes, start, end);
+    crc = withByte(crc, byte);
+  }
+  return crc % SLOT_COUNT;
+}
+
+function slotOfTagAt(bytes: Uint8Array, start: number, end: number): number | undefined {
+  let close = start;
+  while (close < end && bytes[close] !== CLOSE_BRACE) close++;
+  return close > start && close < end ? slotAt(bytes, start, close) : undefined;
+}
+
+function slotAt(bytes: Uint8Array, start: number, end: number): number {
+  let crc = 0;
+  for (let at = start; at < end; at++) crc = withByte(crc, bytes[at] ?? 0);
+  return crc % SLOT_COUNT;
 }
 
 /** What stands between the first `{` and the next `}`, unless that is nothing. */
@@ -25,9 +48,7 @@ export function hashTag(key: Uint8Array): Uint8Array | undefined {
 
 /** The slot of exactly these bytes, whatever braces they hold. */
 export function slotOfBytes(bytes: Uint8Array): number {
-  let crc = 0;
-  for (const byte of bytes) crc = withByte(crc, byte);
-  return crc % SLOT_COUNT;
+  return slotAt(bytes, 0, bytes.length);
 }
 
 // Most keys are ASCII, and encoding one would cost more than hashing it.

@@ -14,6 +14,25 @@ export function freeMemory({ maxMemory, usedMemory, fields }: ServerInfo): numbe
   return limit - usedMemory + (Number(fields.get('mem_not_counted_for_evict')) || 0);
 }
 
+/** The same under `maxmemory` alone, and Infinity where there is none. */
+export function roomUnderLimit(info: ServerInfo): number {
+  return info.maxMemory > 0 ? freeMemory(info) : Infinity;
+}
+
+/** Infinity for a server that has nothing to evict, or that leaves eviction to its primary. */
+export function roomBeforeEviction(
+  info: ServerInfo,
+  settings: ReadonlyMap<string, string>,
+): number {
+  const { evictionPolicy: policy, replicatesFrom } = info;
+  const candidates = policy.startsWith('volatile') ? info.expiringKeys : info.keys;
+  const isSpared =
+    policy === 'noeviction' ||
+    settings.get('import-mode') === 'yes' ||
+    (replicatesFrom !== undefined && settings.get('replica-ignore-maxmemory') !== 'no');
+  return isSpared || candidates === 0 ? Infinity : roomUnderLimit(info);
+}
+
 /** Bytes that a node spends on its keys, their tables included. */
 export function keyMemory({ usedMemory, keys, fields }: ServerInfo): number {
   const others = ['used_memory_startup', 'mem_replication_backlog', 'mem_clients_normal'];

@@ -1,8 +1,5 @@
-import { listOf } from '../errors/wording.js';
-import { isReachable, nameOf, type ClusterNode } from './topology.js';
-
-export const BUSY_REMEDY =
-  'Wait until it is done, or end the script with SCRIPT KILL or FUNCTION KILL.';
+import { listOf } from '../text/wording.js';
+import { isReachable, nameOf, type ClusterNode, type Topology } from './topology.js';
 
 /** It answers, or will when it has loaded its data. */
 export function isPresent(node: ClusterNode): boolean {
@@ -24,6 +21,11 @@ export function isGhost(node: ClusterNode): boolean {
   return node.slots.isEmpty && isGoneForGood(node);
 }
 
+/** The only node has keys and has never had an epoch, as after a start without its nodes.conf. */
+export function mayHaveLostIdentity({ nodes: [node, other] }: Topology): boolean {
+  return !other && node?.configEpoch === 0 && (node.report?.info.keys ?? 0) > 0;
+}
+
 /** A clause that follows the name of a node that gave no report: `refused the connection`. */
 export function whyAbsent({ absence }: ClusterNode): string {
   return absence?.detail ?? 'is unreachable';
@@ -34,8 +36,13 @@ export function describeAbsence(node: ClusterNode): string {
   return `${nameOf(node)} ${whyAbsent(node)}`;
 }
 
-/** The first line of a remedy, where one of these nodes is only away. Otherwise nothing. */
+/** A first remedy, where one of these nodes is only away. Otherwise nothing. */
 export function bringBack(nodes: readonly ClusterNode[]): string {
   const away = nodes.filter(mayReturn).map(nameOf);
-  return away.length === 0 ? '' : `If you can, bring back ${listOf(away)}.\n`;
+  return away.length === 0 ? '' : `If you can, bring back ${listOf(away)}.`;
+}
+
+/** No command can be given whole, because a person must choose the new server. */
+export function adviceToAddReplica(primary: ClusterNode): string {
+  return `To add a replica, start an empty server and give it to the add-node command, with --replica-of ${nameOf(primary)}.`;
 }

@@ -1,4 +1,5 @@
-import { primariesOf, shardOf, type ClusterNode, type Topology } from './topology.js';
+import type { ServerInfo } from './server-info.js';
+import { nameOf, primariesOf, shardOf, type ClusterNode, type Topology } from './topology.js';
 
 // What a replica reports when it has no place in any stream. No stream of commands is this short.
 const NO_OFFSET = 1;
@@ -16,10 +17,13 @@ export function isSyncing(node: ClusterNode, topology: Topology): boolean {
   if (node.report.info.syncing) return true;
   // Until the primary starts its snapshot, only the primary shows that a sync is coming.
   const primary = topology.byId.get(node.primaryId ?? '')?.report;
-  return (
-    primary?.info.connectedReplicas.some(
-      ({ port, online }) => !online && port === node.address.port,
-    ) ?? false
+  // Replicas on several hosts can share a port, and one may dial from an IP that is not its address.
+  const isSibling = (host: string): boolean =>
+    (shardOf(topology, node)?.replicas ?? []).some(
+      (other) => other.id !== node.id && other.address.host === host && host !== node.address.host,
+    );
+  return (primary?.info.connectedReplicas ?? []).some(
+    ({ host, port, online }) => !online && port === node.address.port && !isSibling(host),
   );
 }
 
@@ -42,7 +46,16 @@ export function holdsOtherShard(topology: Topology, { report, primaryId }: Clust
 /** Why a replica may lack its shard's keys, if that shows: a clause that follows its name. */
 export function whyNotACopy(topology: Topology, replica: ClusterNode): string | undefined {
   const info = replica.report?.info;
-  if (!info || info.linkUp) return undefined;
+  if (!info) return undefined;
+  if (info.linkUp) {
+    const source = topology.nodes.find(
+      (node) => node.report && nameOf(node) === info.replicatesFrom,
+    );
+    const isForeign = source && shardOf(topology, source) !== shardOf(topology, replica);
+    return isForeign
+      ? `has copied the data of ${nameOf(source)}, which now has the address of its primary`
+      : undefined;
+  }
   if (holdsOtherShard(topology, replica)) return 'has not synced since it came from another shard';
   if (info.linkDownSeconds === Infinity) return 'has not synced since it started';
   return info.replicationOffset === NO_OFFSET ? 'has not finished a full sync' : undefined;
@@ -54,12 +67,24 @@ export function incomparableWith(topology: Topology, replica: ClusterNode): Clus
   return (shardOf(topology, replica)?.replicas ?? []).filter((other) => {
     const info = other.report?.info;
     if (!own || !info || info.keys === 0 || info.replicationOffset <= NO_OFFSET) return false;
-    const isKin =
+    const sharesHistory =
       own.replicationId === info.replicationId ||
       own.forkedFrom?.id === info.replicationId ||
       info.forkedFrom?.id === own.replicationId;
-    return !isKin && !holdsOtherShard(topology, other);
+    return !sharesHistory && !holdsOtherShard(topology, other);
   });
+}
+
+/**
+ * By how many bytes the snapshot that a node started from is ahead of a replica's data. Redis 7 and
+ * later, and Valkey, keep the place of an RDB file in its replication history.
+ */
+export function leadOfSnapshot(
+  { forkedFrom }: ServerInfo,
+  replica: ServerInfo,
+): number | undefined {
+  if (!forkedFrom || forkedFrom.id !== replica.replicationId) return undefined;
+  return forkedFrom.offset - 1 - replica.replicationOffset;
 }
 
 /** A long sync is not a stalled one: these counters rise through each of its phases. */

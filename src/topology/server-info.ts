@@ -1,6 +1,7 @@
 import { sum } from '../collections/totals.js';
-import { printable } from '../errors/wording.js';
+import { printable } from '../text/wording.js';
 import type { Address } from './address.js';
+import { InfoFields } from './info-fields.js';
 
 interface ConnectedReplica extends Address {
   /** It has been sent the whole snapshot. */
@@ -21,6 +22,8 @@ export interface ServerInfo {
   readonly evictedKeys: number;
   /** Keys in all databases. */
   readonly keys: number;
+  /** Those of them that have a time to live. */
+  readonly expiringKeys: number;
   /** Only the databases that hold keys. */
   readonly keysByDatabase: ReadonlyMap<number, number>;
   /** How much of the replication stream this node has written or, as a replica, applied. */
@@ -41,8 +44,10 @@ export interface ServerInfo {
   readonly connectedReplicas: readonly ConnectedReplica[];
   /** Changes when the server restarts. */
   readonly runId?: string;
+  /** The version of each loaded module, by its name. */
+  readonly modules: ReadonlyMap<string, number>;
   /** Every field, as text. */
-  readonly fields: ReadonlyMap<string, string>;
+  readonly fields: InfoFields;
 }
 
 export function parseServerInfo(text: string): ServerInfo {
@@ -51,7 +56,8 @@ export function parseServerInfo(text: string): ServerInfo {
   const valkeyVersion = fields.get('valkey_version');
   const zone = fields.get('availability_zone');
   const primaryHost = fields.get('master_host');
-  const keysByDatabase = keysOf(fields);
+  const databases = fields.numbered('db');
+  const keysByDatabase = keysOf(databases, 'keys');
   return {
     flavor: valkeyVersion ? 'valkey' : 'redis',
     version: valkeyVersion ?? fields.get('redis_version') ?? 'unknown',
@@ -63,6 +69,7 @@ export function parseServerInfo(text: string): ServerInfo {
     evictionPolicy: fields.get('maxmemory_policy') ?? 'noeviction',
     evictedKeys: number('evicted_keys'),
     keys: sum(keysByDatabase.values()),
+    expiringKeys: sum(keysOf(databases, 'expires').values()),
     keysByDatabase,
     replicationOffset: number(primaryHost ? 'slave_repl_offset' : 'master_repl_offset'),
     linkUp: fields.get('master_link_status') === 'up',
@@ -75,40 +82,44 @@ export function parseServerInfo(text: string): ServerInfo {
     syncing: number('master_sync_in_progress') === 1,
     connectedReplicas: replicasIn(fields),
     runId: fields.get('run_id'),
+    modules: modulesIn(text),
     fields,
   };
 }
 
-/** The `name:value` lines of `INFO` or `CLUSTER INFO`. */
-export function parseInfoFields(text: string): Map<string, string> {
-  const fields = new Map<string, string>();
-  for (const row of text.split(/\r?\n/)) {
-    const colon = row.indexOf(':');
-    if (colon > 0 && row[0] !== '#')
-      fields.set(row.slice(0, colon), printable(row.slice(colon + 1)));
-  }
-  return fields;
+export function parseInfoFields(text: string): InfoFields {
+  return new InfoFields(text);
 }
 
-function keysOf(fields: ReadonlyMap<string, string>): Map<number, number> {
+// Every module's line has the same field name.
+function modulesIn(text: string): Map<string, number> {
+  const lines = [...text.matchAll(/^module:name=(.+?),ver=(-?\d+)/gm)];
+  return new Map(lines.map(([, name = '', version]) => [printable(name), Number(version)]));
+}
+
+function keysOf(
+  databases: readonly [number, string][],
+  which: 'keys' | 'expires',
+): Map<number, number> {
+  const pattern = which === 'keys' ? /^keys=(\d+)/ : /,expires=(\d+)/;
   const keys = new Map<number, number>();
-  for (const [name, value] of fields) {
-    const amount = /^db\d+$/.test(name) && /^keys=(\d+)/.exec(value);
-    if (amount) keys.set(Number(name.slice(2)), Number(amount[1]));
+  for (const [database, value] of databases) {
+    const amount = pattern.exec(value);
+    if (amount) keys.set(database, Number(amount[1]));
   }
   return keys;
 }
 
-function linkDownSecondsIn(fields: ReadonlyMap<string, string>): number | undefined {
+function linkDownSecondsIn(fields: InfoFields): number | undefined {
   const seconds = Number(fields.get('master_link_down_since_seconds'));
   if (Number.isNaN(seconds)) return undefined;
   // For a link that was never up, Redis 6.0 counts from 1970, and later servers say -1.
   return seconds < 0 || seconds > 1e9 ? Infinity : seconds;
 }
 
-function replicasIn(fields: ReadonlyMap<string, string>): ConnectedReplica[] {
-  return [...fields].flatMap(([name, value]) => {
-    const match = /^slave\d+$/.test(name) && /^ip=([^,]+),port=([1-9]\d*),/.exec(value);
+function replicasIn(fields: InfoFields): ConnectedReplica[] {
+  return fields.numbered('slave').flatMap(([, value]) => {
+    const match = /^ip=([^,]+),port=([1-9]\d*),/.exec(value);
     return match
       ? { host: match[1] ?? '', port: Number(match[2]), online: value.includes('state=online') }
       : [];

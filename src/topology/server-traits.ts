@@ -1,6 +1,6 @@
 import type { Address } from './address.js';
 import type { ServerInfo } from './server-info.js';
-import type { ReachableNode } from './topology.js';
+import type { ClusterNode, NodeReport, ReachableNode } from './topology.js';
 
 export const DEFAULT_NODE_TIMEOUT_MS = 15_000;
 
@@ -27,6 +27,20 @@ export function broadcastsClaims({ report: { info } }: ReachableNode): boolean {
   return parseInt(info.version) >= 7;
 }
 
+/**
+ * Redis 7 remembers that an owner stopped claiming a slot, until gossip gives that slot an owner
+ * anew. If the node comes to own the slot before that, by a failover or a move, it yields it to any
+ * outdated claim, and deletes its keys.
+ */
+export function remembersDroppedClaims({ report: { info } }: ReachableNode): boolean {
+  return parseInt(info.version) === 7;
+}
+
+/** Redis 6 takes one pattern in a CONFIG GET. */
+export function takesManyPatterns({ version }: ServerInfo): boolean {
+  return parseInt(version) >= 7;
+}
+
 // The first release of each format of DUMP. The two families share the formats up to 11.
 const DUMP_FORMATS: Record<ServerInfo['flavor'], [release: number, format: number][]> = {
   redis: [
@@ -46,11 +60,28 @@ const DUMP_FORMATS: Record<ServerInfo['flavor'], [release: number, format: numbe
 const LAST_SHARED_FORMAT = 11;
 
 export function readsDumpsOf(reader: ServerInfo, writer: ServerInfo): boolean {
-  const [reads, writes] = [reader, writer].map(({ flavor, version }) => {
-    const [major = 0, minor = 0] = version.split('.').map(Number);
-    return DUMP_FORMATS[flavor].findLast(([release]) => release <= major * 100 + minor)?.[1] ?? 0;
-  }) as [number, number];
+  const [reads, writes] = [formatOf(reader), formatOf(writer)];
   return writes <= reads && (reader.flavor === writer.flavor || writes <= LAST_SHARED_FORMAT);
+}
+
+/** Valkey 9.1 and later write the last shared format for a replica that is older than they are. */
+export function readsSnapshotsOf(replica: ServerInfo, primary: ServerInfo): boolean {
+  const adapts = primary.flavor === 'valkey' && releaseNumber(primary) >= 901;
+  return readsDumpsOf(replica, primary) || (adapts && formatOf(replica) >= LAST_SHARED_FORMAT);
+}
+
+/** Whether its streams can recognize a repeated message. */
+export function hasIdempotence(info: ServerInfo): boolean {
+  return info.flavor === 'redis' && releaseNumber(info) >= 806;
+}
+
+function formatOf(info: ServerInfo): number {
+  return DUMP_FORMATS[info.flavor].findLast(([first]) => first <= releaseNumber(info))?.[1] ?? 0;
+}
+
+function releaseNumber({ version }: ServerInfo): number {
+  const [major = 0, minor = 0] = version.split('.').map(Number);
+  return major * 100 + minor;
 }
 
 /** The client port that a peer dials, with or without TLS, by the node's own settings. */
@@ -59,6 +90,11 @@ export function peerPortOf({ address, report: { settings } }: ReachableNode, tls
   return (
     Number(settings.get(`cluster-announce-${name}`)) || Number(settings.get(name)) || address.port
   );
+}
+
+/** It is told its IP, and does not learn it from its peers. */
+export function announcesIp({ settings }: NodeReport): boolean {
+  return Boolean(settings.get('cluster-announce-ip'));
 }
 
 /** Where peers reach a node. Valkey can show clients, and so rct, another address than that. */
@@ -73,4 +109,17 @@ export function peerAddressOf(node: ReachableNode): Address {
       ? peerPortOf(node, settings.get('tls-cluster') === 'yes')
       : node.address.port,
   };
+}
+
+/** Modules that are part of some releases of the server: Valkey 9's Lua, Redis 8's vector sets. */
+export const BUNDLED_MODULES = ['lua', 'vectorset'];
+
+export function hasChannelRules({ report: { info } }: ReachableNode): boolean {
+  return !info.version.startsWith('6.0.');
+}
+
+/** It takes no write, and so no function library either, until it has replicas. */
+export function needsReplicasToWrite({ report }: ClusterNode): boolean {
+  const needed = Number(report?.settings.get('min-replicas-to-write'));
+  return needed > (report?.info.connectedReplicas.length ?? 0);
 }

@@ -1,6 +1,6 @@
 import { sumOf } from '../collections/totals.js';
 import { usageError } from '../errors/rct-error.js';
-import { quoteInput } from '../errors/wording.js';
+import { count, quoteInput } from '../text/wording.js';
 
 export const SLOT_COUNT = 16384;
 
@@ -130,7 +130,7 @@ export class SlotSet implements Iterable<number> {
   brief(limit = 4): string {
     const rest = this.ranges.length - limit;
     if (rest <= 1) return this.toString();
-    return `${this.ranges.slice(0, limit).map(formatRange).join(',')} and ${rest} more ranges`;
+    return `${this.ranges.slice(0, limit).map(formatRange).join(',')} and ${count(rest, 'more range')}`;
   }
 
   toJSON(): readonly SlotRange[] {
@@ -158,4 +158,9 @@ export function slotsOf(parts: readonly { readonly slots: SlotSet }[]): SlotSet 
 /** Their number, in which a slot that two of them have counts twice. */
 export function slotTotal(parts: readonly { readonly slots: SlotSet }[]): number {
   return sumOf(parts, ({ slots }) => slots.size);
+}
+
+/** `slot 7` or `slots 0-99,512`. */
+export function nameSlots(slots: SlotSet): string {
+  return `${slots.size === 1 ? 'slot' : 'slots'} ${slots.brief()}`;
 }

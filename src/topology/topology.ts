@@ -1,3 +1,4 @@
+import type { Abilities } from './abilities.js';
 import { formatAddress, type Address } from './address.js';
 import type { Role, View } from './cluster-nodes.js';
 import type { MigrationJob } from './migration-job.js';
@@ -14,6 +15,8 @@ export interface NodeReport {
   readonly info: ServerInfo;
   /** A few settings, by `CONFIG GET` name. Empty where CONFIG is denied or renamed. */
   readonly settings: ReadonlyMap<string, string>;
+  /** Read only for the commands that judge whether a node can keep keys. */
+  readonly abilities?: Abilities;
   /** Atomic migrations under way. Undefined where the server has none, or the user may not ask. */
   readonly jobs?: readonly MigrationJob[];
   /** An atomic migration is under way that the user may not list. */
@@ -25,6 +28,16 @@ export interface NodeReport {
   /** The IP that this address resolved to. */
   readonly reachedIp: string;
 }
+
+/** What became of a connection, where that says more than that it failed. */
+export type ConnectionCause =
+  | 'refused'
+  | 'no-route'
+  | 'unresolved'
+  /** Nothing accepted it in time. */
+  | 'not-accepted'
+  | 'closed'
+  | 'needless-password';
 
 /** Why a node gave no report. */
 export interface Absence {
@@ -43,8 +56,11 @@ export interface Absence {
     | 'replaced'
     /** It answers, but no longer knows this cluster. */
     | 'left';
-  /** A clause that follows the node's name, as in "refused the connection". */
+  readonly why?: ConnectionCause;
+  /** For people only: a clause that follows the node's name, as in "refused the connection". */
   readonly detail: string;
+  /** While it is busy: the command whose KILL would end that. A module's work has none. */
+  readonly endedBy?: 'SCRIPT' | 'FUNCTION';
   /** Bytes read so far, while it is loading. */
   readonly loadedBytes?: number;
 }
@@ -135,9 +151,14 @@ export function nodeById(topology: Topology, id: string): ClusterNode {
   return node;
 }
 
-export function shardOf(topology: Topology, node: ClusterNode): Shard | undefined {
-  const primaryId = node.role === 'primary' ? node.id : node.primaryId;
-  return topology.shards.find((shard) => shard.primary.id === primaryId);
+// Rules ask for the shard of every node, which must not take time by the square of their number.
+const shardIndexes = new WeakMap<readonly Shard[], ReadonlyMap<string | undefined, Shard>>();
+
+export function shardOf({ shards }: Topology, node: ClusterNode): Shard | undefined {
+  const index =
+    shardIndexes.get(shards) ?? new Map(shards.map((shard) => [shard.primary.id, shard]));
+  shardIndexes.set(shards, index);
+  return index.get(node.role === 'primary' ? node.id : node.primaryId);
 }
 
 export function replicasOf(topology: Topology, primary: ClusterNode): readonly ClusterNode[] {
@@ -172,4 +193,10 @@ export function shortId(id: string): string {
 // Numbers are padded so that 10.0.0.9 sorts before 10.0.0.10.
 function sortKey({ address, id }: ClusterNode): string {
   return `${`${address.host} ${address.port}`.replace(/\d+/g, (n) => n.padStart(5, '0'))} ${id}`;
+}
+
+/** The address that worked this time, at which to aim a suggested command. */
+export function entryAddress(topology: Topology): string {
+  const entry = topology.byId.get(topology.entryId)?.report ?? reachableNodes(topology)[0]?.report;
+  return entry ? formatAddress(entry.reachedAt) : '';
 }

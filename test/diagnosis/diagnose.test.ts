@@ -1,6 +1,8 @@
 import { readFileSync } from 'node:fs';
 import { expect } from 'chai';
 import fc from 'fast-check';
+import { wordFinding } from '../../src/diagnosis/finding.js';
+import { BARE } from '../../src/errors/spelling.js';
 import { diagnose } from '../../src/diagnosis/diagnose.js';
 import { SEVERITIES, type FindingCode } from '../../src/diagnosis/finding.js';
 import { outagesOf } from '../../src/diagnosis/outages.js';
@@ -67,7 +69,7 @@ describe('diagnose', () => {
       ['open-slot'],
       'slot 7 from h1:7000 to h2:7001',
     ],
-    ['a source alone', { a: { migrating: { 7: 'gone' } } }, ['open-slot'], 'in a circle'],
+    ['a source alone', { a: { migrating: { 7: 'gone' } } }, ['open-slot'], 'back and forth'],
     [
       'marks that a replica shares',
       { a: { migrating: { 7: 'b' } }, a2: { migrating: { 7: 'b' } } },
@@ -167,7 +169,8 @@ describe('diagnose', () => {
     it(`finds ${codes.join(', ') || 'nothing'} in ${title}`, () => {
       const findings = findingsOf(changes);
       expect(findings.map(({ code }) => code)).to.deep.equal(codes);
-      if (words) expect(`${findings[0].message} ${findings[0].remedy}`).to.include(words);
+      if (words)
+        expect(`${findings[0].message} ${wordFinding(findings[0], BARE).remedy}`).to.include(words);
     });
   }
 
@@ -241,7 +244,7 @@ describe('diagnose', () => {
         const findings = diagnose({ topology });
         const severities = findings.map(({ severity }) => severity);
         expect(severities).to.deep.equal(severities.toSorted());
-        for (const { message, remedy } of findings)
+        for (const { message, remedy } of findings.map((one) => wordFinding(one, BARE)))
           expect(message + remedy).not.to.match(/undefined|NaN| {2}/);
         const twice = [...Array(81).keys()].filter(
           (n) => topology.shards.filter(({ primary }) => primary.slots.has(n)).length > 1,

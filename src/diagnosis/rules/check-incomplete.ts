@@ -10,7 +10,7 @@ export function checkIncomplete({ topology, uncounted }: Evidence): Finding[] {
   return [
     finding('check-incomplete', {
       problem: `The keys on ${namesOf(nodes)} could not be counted: ${reason.replace(/\.?$/, '.')}`,
-      effect: 'Stranded keys there would go unnoticed.',
+      effect: 'rct cannot tell whether keys there are on the wrong node.',
       remedy:
         'Check again, as a user with +cluster|myid +cluster|countkeysinslot +dbsize +eval +select.',
       nodes,

@@ -1,10 +1,11 @@
+import { run, type Remedy } from '../../errors/remedy.js';
 import { uncoveredSlots } from '../../topology/ownership.js';
 import { SlotSet, slotsOf } from '../../topology/slots.js';
-import { suggest } from '../../topology/suggest.js';
-import { reachableNodes, type Topology } from '../../topology/topology.js';
+import { entryAddress, reachableNodes, type Topology } from '../../topology/topology.js';
+import { wrongPeerAddresses } from '../../topology/wrong-addresses.js';
 import type { Evidence } from '../evidence.js';
 import { finding, type Finding } from '../finding.js';
-import { subject } from '../phrases.js';
+import { runFix, subject } from '../phrases.js';
 
 export function clusterDown({ topology }: Evidence): Finding[] {
   const reachable = reachableNodes(topology);
@@ -26,10 +27,19 @@ export function clusterDown({ topology }: Evidence): Finding[] {
   ];
 }
 
-function remedyFor(topology: Topology): string {
+function remedyFor(topology: Topology): Remedy {
+  if (wrongPeerAddresses(topology).length > 0)
+    return runFix('To give every node the right addresses', topology);
   if (topology.nodes.some((node) => node.absence && !node.slots.isEmpty)) {
-    return `Bring back the primaries that do not answer. Failing that: ${suggest(topology, 'fix')}`;
+    return 'Bring back the primaries that do not answer, or replace them. The finding node-unreachable says how.';
   }
-  if (!uncoveredSlots(topology).isEmpty) return 'Give every slot an owner; see uncovered-slots.';
-  return `A node that has just started needs a few seconds. If it lasts, check that the nodes reach each other's bus ports: ${suggest(topology, 'check', '--wait', '30s')}`;
+  if (!uncoveredSlots(topology).isEmpty)
+    return 'Give every slot an owner. The finding uncovered-slots says how.';
+  return run(
+    `A node that has just started needs a few seconds. If the cluster stays down, check that the nodes can reach each other's cluster bus ports. To wait for the cluster`,
+    'check',
+    entryAddress(topology),
+    '--wait',
+    '30s',
+  );
 }

@@ -1,5 +1,6 @@
-import { suggest } from '../../topology/suggest.js';
+import { run, type Remedy } from '../../errors/remedy.js';
 import {
+  entryAddress,
   isReachable,
   reachableNodes,
   type ReachableNode,
@@ -9,7 +10,7 @@ import type { Evidence } from '../evidence.js';
 import { finding, type Finding } from '../finding.js';
 import { variantsOf } from '../variants.js';
 
-const ELECTIONS = 'Failures are not handled alike on every node.';
+const ELECTIONS = 'The nodes do not all react to a failure in the same way.';
 const AVAILABILITY = 'In an outage, some nodes serve clients that others refuse.';
 
 /** The settings that should be the same everywhere, each with what a difference does. */
@@ -40,12 +41,21 @@ export function configDrift({ topology }: Evidence): Finding[] {
   return [...everywhere, ...memoryLimits(topology)];
 }
 
-function remedyFor(name: string, value: string, topology: Topology): string {
+function remedyFor(name: string, value: string, topology: Topology): Remedy {
   if (name === 'cluster-databases')
-    return 'Set one value in every configuration file, and restart.';
+    return 'Set the same value in every configuration file, and restart the nodes.';
   return name === 'cluster-node-timeout'
-    ? `Set one value: ${suggest(topology, 'set-timeout', value)}`
-    : `Set one value, in the configuration files too: ${suggest(topology, 'call', '--', 'CONFIG', 'SET', name, value)}`;
+    ? run('Set the same value on every node', 'set-timeout', entryAddress(topology), value)
+    : run(
+        'Put the same value in every configuration file, and set it on the running nodes',
+        'call',
+        entryAddress(topology),
+        '--',
+        'CONFIG',
+        'SET',
+        name,
+        value,
+      );
 }
 
 /** Shards may differ in size, but the members of one stand in for each other. */
@@ -58,7 +68,8 @@ function memoryLimits({ shards }: Topology): Finding[] {
     return finding('config-drift', {
       problem: `Within one shard, maxmemory is ${variants.text}.`,
       effect: 'A failover changes how much the shard can hold.',
-      remedy: 'Give its members one limit, with CONFIG SET maxmemory and in their files.',
+      remedy:
+        'Give all its members the same maxmemory, with CONFIG SET and in their configuration files.',
       nodes,
       slots: primary.slots,
     });

@@ -1,7 +1,13 @@
 import { groupBy } from '../../collections/groups.js';
+import { run } from '../../errors/remedy.js';
 import { isGhost, whyAbsent } from '../../topology/presence.js';
-import { suggest } from '../../topology/suggest.js';
-import { nameOf, reachableNodes, shortId, type Topology } from '../../topology/topology.js';
+import {
+  entryAddress,
+  nameOf,
+  reachableNodes,
+  shortId,
+  type Topology,
+} from '../../topology/topology.js';
 import type { Evidence } from '../evidence.js';
 import { finding, type Finding } from '../finding.js';
 import { subject } from '../phrases.js';
@@ -16,8 +22,8 @@ function listedGhosts(topology: Topology): Finding[] {
     const where = nameOf(node) === id ? '' : ` at ${nameOf(node)}`;
     const found = finding('ghost-node', {
       problem: `The cluster still lists node ${id}${where}, which ${whyAbsent(node)}.`,
-      effect: 'Clients that dial every listed node waste time on it.',
-      remedy: `Forget it: ${suggest(topology, 'del-node', id)}`,
+      effect: 'Clients that connect to every listed node waste time on it.',
+      remedy: run('Forget it', 'del-node', entryAddress(topology), id),
     });
     // Its address may now name another node.
     return { ...found, nodes: [node.id] };
@@ -36,8 +42,9 @@ function unansweredMeetings(topology: Topology): Finding[] {
     const nodes = group.map(({ node }) => node);
     return finding('ghost-node', {
       problem: `${subject(nodes, 'is', 'are')} trying to meet ${name}, which has not answered on bus port ${group[0].line.busPort}.`,
-      effect: 'Clients that dial every listed node waste time on it.',
-      remedy: `If it should join, open that port. Otherwise the attempt times out by itself: ${suggest(topology, 'check', '--strict', '--wait', '1m')}`,
+      effect: 'Clients that connect to every listed node waste time on it.',
+      remedy:
+        'If it should join, open that port. Otherwise the attempt ends by itself, within cluster-node-timeout.',
       nodes,
     });
   });

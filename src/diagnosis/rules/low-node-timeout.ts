@@ -1,7 +1,7 @@
-import { formatDuration } from '../../errors/wording.js';
+import { run } from '../../errors/remedy.js';
+import { formatDuration } from '../../text/wording.js';
 import { DEFAULT_NODE_TIMEOUT_MS, nodeTimeoutOf } from '../../topology/server-traits.js';
-import { suggest } from '../../topology/suggest.js';
-import { reachableNodes } from '../../topology/topology.js';
+import { entryAddress, reachableNodes } from '../../topology/topology.js';
 import type { Evidence } from '../evidence.js';
 import { finding, type Finding } from '../finding.js';
 import { namesOf } from '../phrases.js';
@@ -15,8 +15,14 @@ export function lowNodeTimeout({ topology }: Evidence): Finding[] {
   return [
     finding('low-node-timeout', {
       problem: `cluster-node-timeout is as low as ${lowest} on ${namesOf(nodes)}.`,
-      effect: 'A slow command or a fork can pass for a crash, and the failover can lose writes.',
-      remedy: `Raise it: ${suggest(topology, 'set-timeout', String(DEFAULT_NODE_TIMEOUT_MS))}`,
+      effect:
+        'A slow command or a fork can be mistaken for a crash. The failover that follows can lose writes.',
+      remedy: run(
+        'Raise it',
+        'set-timeout',
+        entryAddress(topology),
+        String(DEFAULT_NODE_TIMEOUT_MS),
+      ),
       nodes,
     }),
   ];

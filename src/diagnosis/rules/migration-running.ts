@@ -1,10 +1,9 @@
-import { count } from '../../errors/wording.js';
-import { activeJobs, ruleToListJobs } from '../../topology/migration-job.js';
-import { suggest } from '../../topology/suggest.js';
+import { count } from '../../text/wording.js';
+import { activeJobs, ruleToListJobs } from '../../topology/active-jobs.js';
 import { nameOfId, primariesOf, type Topology } from '../../topology/topology.js';
 import type { Evidence } from '../evidence.js';
 import { finding, type Finding } from '../finding.js';
-import { slotsPhrase, subject } from '../phrases.js';
+import { runFix, slotsPhrase, subject } from '../phrases.js';
 
 export function migrationRunning({ topology }: Evidence): Finding[] {
   return [...listedJobs(topology), ...hiddenJobs(topology)];
@@ -16,7 +15,7 @@ function hiddenJobs(topology: Topology): Finding[] {
   return [
     finding('migration-running', {
       problem: `${subject(nodes, 'is', 'are')} running an atomic migration that the user may not list.`,
-      effect: 'Stranded keys there would go unnoticed.',
+      effect: 'rct cannot tell whether keys there are on the wrong node.',
       remedy: `Check again when it has ended, or grant the user ${ruleToListJobs(nodes[0])}.`,
       nodes,
     }),
@@ -32,7 +31,10 @@ function listedJobs(topology: Topology): Finding[] {
     return finding('migration-running', {
       problem: `An atomic migration of ${slotsPhrase(slots)} from ${nameOfId(topology, from)} to ${nameOfId(topology, to)} ${progress}.`,
       effect: 'The source serves clients until the handover, when writes pause briefly.',
-      remedy: `${error === '' ? 'Let it finish. If it is stuck' : 'End it'}: ${suggest(topology, 'fix')}`,
+      remedy: runFix(
+        error === '' ? 'Let the migration finish. If it is stuck' : 'End it',
+        topology,
+      ),
       nodes: [from, to].flatMap((id) => topology.byId.get(id) ?? []),
       slots,
     });

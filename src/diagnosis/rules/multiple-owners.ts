@@ -1,10 +1,9 @@
-import { count, listOf } from '../../errors/wording.js';
+import { count, listOf } from '../../text/wording.js';
 import { contestedSlots } from '../../topology/ownership.js';
-import { suggest } from '../../topology/suggest.js';
 import { nameOf, primariesOf } from '../../topology/topology.js';
 import { keysIn, type Evidence } from '../evidence.js';
 import { finding, type Finding } from '../finding.js';
-import { slotsPhrase } from '../phrases.js';
+import { runFix, slotsPhrase } from '../phrases.js';
 
 export function multipleOwners(evidence: Evidence): Finding[] {
   const { topology, keyCounts } = evidence;
@@ -18,8 +17,9 @@ export function multipleOwners(evidence: Evidence): Finding[] {
   return [
     finding('multiple-owners', {
       problem: `More than one primary claims ${slotsPhrase(slots)}: ${listOf(claims)}.`,
-      effect: 'Clients can write to either, and the claim that loses has its keys deleted.',
-      remedy: `Settle on one owner: ${suggest(topology, 'fix')}`,
+      effect:
+        'Clients can write to each of them. When one primary wins, the others delete their keys in those slots.',
+      remedy: runFix('To choose one owner and keep the keys', topology),
       nodes,
       slots,
     }),

@@ -1,5 +1,5 @@
-import { suggestAdding } from '../../topology/suggest.js';
-import { isReachable, nameOf } from '../../topology/topology.js';
+import { adviceToAddReplica } from '../../topology/presence.js';
+import { isReachable } from '../../topology/topology.js';
 import type { Evidence } from '../evidence.js';
 import { finding, type Finding } from '../finding.js';
 import { slotsOfShards } from '../outages.js';
@@ -18,7 +18,7 @@ export function noReplica({ topology }: Evidence): Finding[] {
     finding('no-replica', {
       problem: `${subject(nodes, 'has', 'have')} no live replica.`,
       effect: `Nothing can take over ${slotsPhrase(slots)} after a crash.`,
-      remedy: `Add one${nodes.length > 1 ? ' to each' : ''}: ${suggestAdding(topology, '--replica-of', nameOf(nodes[0]))}`,
+      remedy: `${adviceToAddReplica(nodes[0])}${nodes.length > 1 ? ' Do the same for the others.' : ''}`,
       nodes,
       slots,
     }),

@@ -1,6 +1,7 @@
-import { BUSY_REMEDY, isGhost } from '../../topology/presence.js';
-import { suggest } from '../../topology/suggest.js';
+import { run, type Remedies } from '../../errors/remedy.js';
+import { isGhost } from '../../topology/presence.js';
 import {
+  entryAddress,
   isReachable,
   nameOf,
   nameOfId,
@@ -10,7 +11,7 @@ import {
 } from '../../topology/topology.js';
 import type { Evidence } from '../evidence.js';
 import { finding, type Finding } from '../finding.js';
-import { slotsPhrase } from '../phrases.js';
+import { runFix, slotsPhrase } from '../phrases.js';
 
 export function nodeUnreachable({ topology }: Evidence): Finding[] {
   const heirs = new Map(
@@ -35,7 +36,7 @@ export function nodeUnreachable({ topology }: Evidence): Finding[] {
 
 function effectOf(node: ClusterNode, heir: ClusterNode | undefined): string {
   if (node.role === 'replica') return 'Its shard has one copy fewer to fail over to.';
-  if (node.slots.isEmpty) return 'Clients do not need it.';
+  if (node.slots.isEmpty) return 'Clients are not affected.';
   if (!node.failed) {
     return 'Its peers have not marked it as failed, so it may still serve clients that can reach it.';
   }
@@ -44,22 +45,42 @@ function effectOf(node: ClusterNode, heir: ClusterNode | undefined): string {
     : 'Clients cannot use those slots, and no replica is there to take over.';
 }
 
-function remedyFor(node: ClusterNode, heir: ClusterNode | undefined, topology: Topology): string {
+function remedyFor(node: ClusterNode, heir: ClusterNode | undefined, topology: Topology): Remedies {
   const reason = node.absence?.reason;
   if (reason === 'auth' || reason === 'denied') {
     return 'Give the user the same password and permissions on every node.';
   }
   if (reason === 'tls')
     return 'Check its certificate against --cacert, and its name against --sni.';
-  if (reason === 'busy') return BUSY_REMEDY;
-  if (reason === 'loading') {
-    return `Wait until it has loaded: ${suggest(topology, 'check', '--wait', '10m')}`;
+  if (reason === 'busy') {
+    const ending = node.absence?.endedBy;
+    if (!ending) return 'Wait until the module is done. Its command cannot be ended from outside.';
+    return [
+      run(
+        'Wait until the script is done, or end it',
+        'call',
+        entryAddress(topology),
+        '--',
+        ending,
+        'KILL',
+      ),
+      'If the script has written data, only SHUTDOWN NOSAVE can end it. Send that command to this node alone. The node then loses what it has neither saved nor replicated.',
+    ];
   }
-  const first = node.failed ? 'Start it again.' : 'Start it again or, behind NAT, use --map.';
+  if (reason === 'loading') {
+    return run('Wait until it has loaded', 'check', entryAddress(topology), '--wait', '10m');
+  }
+  const first = [
+    node.failed ? 'Start it again.' : 'Start it again. If it is running behind NAT, use --map.',
+    `If it runs at a new address${node.slots.isEmpty ? '' : ' or has lost its nodes.conf'}, run fix with its present address added to ADDRESS, after a comma.`,
+  ].join(' ');
   if (node.slots.isEmpty) {
-    return `${first} If it is gone for good: ${suggest(topology, 'del-node', shortId(node.id))}`;
+    return [
+      first,
+      run('If it is gone permanently', 'del-node', entryAddress(topology), shortId(node.id)),
+    ];
   }
   return heir
-    ? `${first} If it is down and no replica takes over: ${suggest(topology, 'fix')}`
-    : `${first} If its data is gone for good: ${suggest(topology, 'fix', '--accept-data-loss')}`;
+    ? [first, runFix('If it is down and no replica takes over', topology)]
+    : [first, runFix('If its data is gone permanently', topology, '--accept-data-loss')];
 }

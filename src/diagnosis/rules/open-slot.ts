@@ -1,11 +1,10 @@
-import { count, listOf } from '../../errors/wording.js';
+import { count, listOf } from '../../text/wording.js';
 import { openSlotsOf } from '../../topology/ownership.js';
 import { SlotSet } from '../../topology/slots.js';
-import { suggest } from '../../topology/suggest.js';
 import { nameOf, nameOfId, type Topology } from '../../topology/topology.js';
 import { keysIn, type Evidence } from '../evidence.js';
 import { finding, type Finding } from '../finding.js';
-import { slotsPhrase } from '../phrases.js';
+import { runFix, slotsPhrase } from '../phrases.js';
 
 /** The marks between one source and one target. */
 interface OpenMove {
@@ -52,11 +51,11 @@ function describeMove(move: OpenMove, evidence: Evidence): Finding {
   return finding('open-slot', {
     problem: `A move of ${slotsPhrase(slots)} from ${from} to ${to} is open: ${marks}.${held}`,
     effect: migrating.isEmpty
-      ? 'Clients are served by the owner, and do not see keys that only the target holds.'
+      ? 'Clients are sent to the owner of the slots, so they do not see keys that only the target holds.'
       : migrating.minus(importing).isEmpty
-        ? 'Clients pay an ASK redirect, and commands on several keys can get TRYAGAIN.'
-        : 'Clients that ask for a key which the source lacks can be redirected in a circle.',
-    remedy: `Unless a move is still running, finish it: ${suggest(topology, 'fix')}`,
+        ? 'Some requests need an extra step (an ASK redirect), and commands on several keys can get TRYAGAIN.'
+        : 'Clients that ask for a key which the source lacks can be redirected back and forth without end.',
+    remedy: runFix('If no other program is still moving these slots, finish the move', topology),
     nodes,
     slots,
   });
@@ -72,7 +71,7 @@ function leftOnReplicas(topology: Topology): Finding[] {
       return finding('open-slot', {
         problem: `The replica ${nameOf(replica)} has ${slotsPhrase(slots)} marked as moving.`,
         effect: 'If it takes over, clients will be redirected for keys there.',
-        remedy: `Clear the marks: ${suggest(topology, 'fix')}`,
+        remedy: runFix('Clear the marks', topology),
         nodes: [replica],
         slots,
       });

@@ -1,15 +1,14 @@
-import { count } from '../../errors/wording.js';
+import { run } from '../../errors/remedy.js';
+import { count } from '../../text/wording.js';
 import { SlotSet } from '../../topology/slots.js';
-import { suggestAdding } from '../../topology/suggest.js';
-import { failureDomain, isReachable, ownersOf } from '../../topology/topology.js';
+import { entryAddress, failureDomain, isReachable, ownersOf } from '../../topology/topology.js';
 import type { Evidence } from '../evidence.js';
 import { finding, type Finding } from '../finding.js';
 import { outagesOf } from '../outages.js';
-import { spreadRemedy } from '../phrases.js';
 
 const EFFECT = 'no majority would be left to elect a replica, and the whole cluster would stop.';
 
-export function quorumAtRisk({ topology }: Evidence): Finding[] {
+export function quorumAtRisk({ topology, afterSpread = topology }: Evidence): Finding[] {
   const voters = ownersOf(topology);
   const live = voters.filter(isReachable);
   if (voters.length === 0) return [];
@@ -20,7 +19,8 @@ export function quorumAtRisk({ topology }: Evidence): Finding[] {
         ...common,
         problem: `The slots are on only ${count(voters.length, 'primary')}.`,
         effect: `If one were lost, ${EFFECT}`,
-        remedy: `Grow to three: ${suggestAdding(topology, '--rebalance')}`,
+        remedy:
+          'Use at least three primaries. To add one, start an empty server and give it to the add-node command, with --rebalance.',
       }),
     ];
   }
@@ -33,21 +33,27 @@ export function quorumAtRisk({ topology }: Evidence): Finding[] {
           live.length > voters.length / 2
             ? `If one more were lost, ${EFFECT}`
             : 'That is too few to elect a replica.',
-        remedy: 'Bring back the others; see node-unreachable.',
+        remedy: 'Bring back the other primaries. The finding node-unreachable says how.',
       }),
     ];
   }
   const outages = outagesOf(topology);
-  return outages
-    .filter(({ keepsQuorum }) => !keepsQuorum)
-    .map(({ kind, name, slots }) => {
-      const nodes = live.filter((node) => failureDomain(node) === name);
-      return finding('quorum-at-risk', {
-        problem: `The ${kind} ${name} holds ${nodes.length} of the ${voters.length} primaries.`,
-        effect: `If it were lost, ${EFFECT}`,
-        remedy: spreadRemedy(topology, kind, outages.length >= 3),
-        nodes,
-        slots,
-      });
+  const fatal = outages.filter(({ keepsQuorum }) => !keepsQuorum);
+  const left =
+    fatal.length > 0 ? outagesOf(afterSpread).filter(({ keepsQuorum }) => !keepsQuorum) : [];
+  const fits = 2 * Math.ceil(voters.length / outages.length) < voters.length;
+  return fatal.map(({ kind, name, slots }) => {
+    const helps = left.length < fatal.length && left.every((outage) => outage.name !== name);
+    const advice = fits
+      ? `Give one of those primaries a replica in a ${kind} that has fewer primaries, and promote that replica.`
+      : `No placement of ${count(voters.length, 'primary')} in ${count(outages.length, kind)} avoids that. Add a replica in a new ${kind} and promote it, until each ${kind} holds fewer than half of the primaries.`;
+    const nodes = live.filter((node) => failureDomain(node) === name);
+    return finding('quorum-at-risk', {
+      problem: `The ${kind} ${name} holds ${nodes.length} of the ${voters.length} primaries.`,
+      effect: `If it were lost, ${EFFECT}`,
+      remedy: helps ? run('Spread the primaries out', 'spread', entryAddress(topology)) : advice,
+      nodes,
+      slots,
     });
+  });
 }

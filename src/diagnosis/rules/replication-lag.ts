@@ -1,6 +1,5 @@
-import { formatBytes } from '../../errors/wording.js';
+import { formatBytes } from '../../text/wording.js';
 import { replicationLag as bytesBehind } from '../../topology/replication.js';
-import { suggest } from '../../topology/suggest.js';
 import { nameOf } from '../../topology/topology.js';
 import type { Evidence } from '../evidence.js';
 import { finding, type Finding } from '../finding.js';
@@ -17,7 +16,8 @@ export function replicationLag({ topology }: Evidence): Finding[] {
       return finding('replication-lag', {
         problem: `The replica ${nameOf(replica)} is ${formatBytes(lag)} behind ${nameOf(primary)}.`,
         effect: 'Reads from it are stale, and a crash of the primary would lose those writes.',
-        remedy: `Look at its load and its network, and see whether it catches up: ${suggest(topology, 'info', '--watch')}`,
+        remedy:
+          'Look at its load and its network, and at slow commands on it. It catches up by itself once it can.',
         nodes: [replica, primary],
         slots: primary.slots,
       });

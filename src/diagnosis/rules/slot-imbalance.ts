@@ -1,7 +1,7 @@
-import { count, formatNumber } from '../../errors/wording.js';
+import { run } from '../../errors/remedy.js';
+import { count, formatNumber } from '../../text/wording.js';
 import { slotsOf, slotTotal } from '../../topology/slots.js';
-import { suggest } from '../../topology/suggest.js';
-import { isReachable, nameOf, primariesOf } from '../../topology/topology.js';
+import { entryAddress, isReachable, nameOf, primariesOf } from '../../topology/topology.js';
 import type { Evidence } from '../evidence.js';
 import { finding, type Finding } from '../finding.js';
 
@@ -21,7 +21,11 @@ export function slotImbalance({ topology }: Evidence): Finding[] {
     finding('slot-imbalance', {
       problem: `${nameOf(most)} has ${count(most.slots.size, 'slot')} and ${nameOf(least)} has ${formatNumber(least.slots.size)}, where an even share is ${formatNumber(even)}.`,
       effect: 'The larger shards fill up and slow down first.',
-      remedy: `Unless that is meant: ${suggest(topology, 'rebalance')}`,
+      remedy: run(
+        'If you did not intend that, even out the slots',
+        'rebalance',
+        entryAddress(topology),
+      ),
       nodes,
       slots: slotsOf(nodes),
     }),

@@ -1,9 +1,9 @@
 import { uncoveredSlots as slotsWithNoOwner } from '../../topology/ownership.js';
+import { mayHaveLostIdentity } from '../../topology/presence.js';
 import { SLOT_COUNT } from '../../topology/slots.js';
-import { suggest } from '../../topology/suggest.js';
 import type { Evidence } from '../evidence.js';
 import { finding, type Finding } from '../finding.js';
-import { slotsPhrase } from '../phrases.js';
+import { runFix, slotsPhrase } from '../phrases.js';
 
 export function uncoveredSlots({ topology }: Evidence): Finding[] {
   const slots = slotsWithNoOwner(topology);
@@ -14,8 +14,13 @@ export function uncoveredSlots({ topology }: Evidence): Finding[] {
       problem: `No primary owns ${slotsPhrase(slots)}.`,
       effect: 'Clients can neither read nor write the keys there.',
       remedy: isBare
-        ? `This node is in no cluster yet. Name it with the others: ${suggest(topology, 'create')} ADDRESS...`
-        : `Give them an owner: ${suggest(topology, 'fix')}`,
+        ? 'This node is in no cluster yet. Give its address and those of the other nodes to the create command.'
+        : mayHaveLostIdentity(topology)
+          ? runFix(
+              'If it has lost its nodes.conf, run fix with two addresses, separated by a comma: this node and a member of its cluster. To make it a cluster of its own',
+              topology,
+            )
+          : runFix('Give them an owner', topology),
       slots,
     }),
   ];

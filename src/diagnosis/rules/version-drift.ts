@@ -1,5 +1,4 @@
 import { releaseOf } from '../../topology/server-traits.js';
-import { suggest } from '../../topology/suggest.js';
 import { reachableNodes } from '../../topology/topology.js';
 import type { Evidence } from '../evidence.js';
 import { finding, type Finding } from '../finding.js';
@@ -13,7 +12,8 @@ export function versionDrift({ topology }: Evidence): Finding[] {
       problem: `The server is ${variants.text}.`,
       effect:
         'An older node may lack commands, and may not accept keys or a sync from a newer one.',
-      remedy: `Finish the upgrade. Before you stop each host: ${suggest(topology, 'evacuate', 'HOST')}`,
+      remedy:
+        'Finish the upgrade. Before you stop a host, take the primaries off it with the evacuate command.',
       nodes: variants.odd,
     }),
   ];

@@ -1,11 +1,11 @@
 import { groupBy } from '../../collections/groups.js';
-import { listOf } from '../../errors/wording.js';
+import { listOf } from '../../text/wording.js';
 import { describeDisagreement, disagreements } from '../../topology/agreement.js';
 import { isGhost } from '../../topology/presence.js';
 import { SlotSet } from '../../topology/slots.js';
-import { suggest } from '../../topology/suggest.js';
 import type { Evidence } from '../evidence.js';
 import { finding, type Finding } from '../finding.js';
+import { runFix } from '../phrases.js';
 
 const EFFECTS = {
   slots: 'Clients can be sent to the wrong node, or back and forth.',
@@ -24,7 +24,10 @@ export function viewsDisagree({ topology }: Evidence): Finding[] {
     return finding('views-disagree', {
       problem: `The nodes do not agree: ${listOf(examples)}.`,
       effect: EFFECTS[about],
-      remedy: `News takes a few seconds to spread. If this lasts: ${suggest(topology, 'fix')}`,
+      remedy: runFix(
+        'After a change, the nodes need a few seconds to agree. If they still disagree after that',
+        topology,
+      ),
       nodes: group.flatMap(({ viewer, subject }) => [viewer, subject]),
       slots: SlotSet.union([...new Set(group.map(({ slots }) => slots))]),
     });

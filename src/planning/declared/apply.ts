@@ -1,5 +1,6 @@
 import { required } from '../../errors/rct-error.js';
-import { listOf } from '../../errors/wording.js';
+import { listOf } from '../../text/wording.js';
+import { needsReplicasToWrite } from '../../topology/server-traits.js';
 import {
   isInSync,
   nameOf,
@@ -49,18 +50,21 @@ export function planApply(observed: Topology, goal: Goal, functionSources: strin
 
   const founders = shards.map(({ primary }) => primary).filter(({ slots }) => slots.isEmpty);
   const resets = founders.filter(({ role }) => role === 'replica').map(({ id }) => id);
-  add(
-    ...resets.map((node): Step => ({ kind: 'reset', node })),
-    ...functionSources.map((from): Step => ({
+  const copyFunctions = (nodes: readonly ClusterNode[]): Step[] =>
+    functionSources.map((from) => ({
       kind: 'copy-functions',
       from,
-      nodes: founders.map(({ id }) => id),
-    })),
+      nodes: nodes.map(({ id }) => id),
+    }));
+  add(
+    ...resets.map((node): Step => ({ kind: 'reset', node })),
+    ...copyFunctions(founders.filter((node) => !needsReplicasToWrite(node))),
     { kind: 'join', nodes: [...new Set([...(rescues.length > 0 ? [] : strangers), ...resets])] },
     unfinished,
   );
   add(assignment(topology, shards));
   add(attachments(topology, shards));
+  add(...copyFunctions(founders.filter(needsReplicasToWrite)));
   add(balancing(topology, shards));
   add(lateAttachments(topology, shards));
   add(standbyAttachments(topology, goal));
@@ -151,7 +155,7 @@ function weightNote({ members }: PlannedShard): string[] {
   const stating = members.filter(({ weight }) => weight !== undefined);
   if (new Set(stating.map(({ weight }) => weight)).size < 2) return [];
   return [
-    `${listOf(stating.map(nameOf))} are in one shard and differ in weight. The lowest counts: ${statedWeight(members) ?? 1}.`,
+    `${listOf(stating.map(nameOf))} are in one shard and differ in weight. rct uses the lowest weight: ${statedWeight(members) ?? 1}.`,
   ];
 }
 

@@ -1,7 +1,7 @@
 import { refusal } from '../../errors/rct-error.js';
+import { run, type Remark } from '../../errors/remedy.js';
 import { describeAbsence, isGoneForGood, isPresent } from '../../topology/presence.js';
-import { entryAddress, suggest } from '../../topology/suggest.js';
-import { shardOf, type ClusterNode, type Topology } from '../../topology/topology.js';
+import { entryAddress, shardOf, type ClusterNode, type Topology } from '../../topology/topology.js';
 import { balanceMoves } from '../rebalance.js';
 import type { ClusterSpec, NodeSpec } from './spec.js';
 
@@ -9,13 +9,13 @@ import type { ClusterSpec, NodeSpec } from './spec.js';
 export function specOf(
   topology: Topology,
   byHostname = false,
-): { spec: ClusterSpec; warnings: string[] } {
+): { spec: ClusterSpec; warnings: Remark[] } {
   const shards = topology.shards.filter(({ primary }) => !primary.slots.isEmpty);
   if (shards.length === 0) {
     throw refusal(
       'no-cluster',
       `${entryAddress(topology)} is in no cluster that has slots, so there is nothing to export.`,
-      'Name a node of the cluster, or form one with rct create.',
+      'Name a node of the cluster, or form one with the create command.',
     );
   }
   const weights = weightsOf(
@@ -38,12 +38,14 @@ export function specOf(
   const replicas = Math.max(0, Math.min(...sizes) - 1);
   // In the order of addresses, so that a failover does not change the file.
   const nodes = topology.nodes.filter(isListed).map(entryOf);
-  const check = suggest(topology, 'check');
   const warnings = topology.nodes
     .filter((node) => !isPresent(node))
-    .map(
-      (node) =>
-        `${describeAbsence(node)}, and is ${isListed(node) ? 'listed all the same' : 'left out'}. See: ${check}`,
+    .map((node) =>
+      run(
+        `${describeAbsence(node)}, and is ${isListed(node) ? 'still listed in the file' : 'left out of the file'}. For details`,
+        'check',
+        entryAddress(topology),
+      ),
     );
   return { spec: { shards: shards.length, replicas, nodes }, warnings };
 }

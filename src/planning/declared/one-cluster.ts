@@ -1,5 +1,5 @@
 import { refusal } from '../../errors/rct-error.js';
-import { listOf } from '../../errors/wording.js';
+import { listOf } from '../../text/wording.js';
 import {
   isReachable,
   nameOf,
@@ -7,7 +7,7 @@ import {
   type ClusterNode,
   type Topology,
 } from '../../topology/topology.js';
-import { notEmpty, occupancyOf } from '../vacancy.js';
+import { notEmpty, occupancyOf } from '../empty-node.js';
 
 /** Refuses unless the named nodes are members of at most one cluster, and otherwise empty. */
 export function requireOneCluster(topology: Topology, named: ReadonlySet<string>): void {
@@ -21,7 +21,7 @@ export function requireOneCluster(topology: Topology, named: ReadonlySet<string>
     throw refusal(
       'different-clusters',
       `These nodes belong to ${clusters.length} different clusters: ${sides.slice(0, 3).join('; ')}.`,
-      'Check the addresses. Joining two clusters would lose the keys of one; copy them with rct import.',
+      'Check the addresses. Joining two clusters would lose the keys of one of them. To copy keys between clusters, use the import command.',
     );
   }
   const occupied = circles

@@ -1,9 +1,9 @@
 import { refusal } from '../../errors/rct-error.js';
-import { count } from '../../errors/wording.js';
+import { run } from '../../errors/remedy.js';
+import { count } from '../../text/wording.js';
 import { contestedSlots, uncoveredSlots } from '../../topology/ownership.js';
 import { describeAbsence, isPresent, whyAbsent } from '../../topology/presence.js';
-import { suggest } from '../../topology/suggest.js';
-import { nameOf, type Topology } from '../../topology/topology.js';
+import { entryAddress, nameOf, type Topology } from '../../topology/topology.js';
 import { planFailover } from '../failover.js';
 import { bestReplica } from '../placement/best-replica.js';
 import type { Plan } from '../plan.js';
@@ -19,7 +19,7 @@ export function requireSoundStart(topology: Topology, { members }: Goal): void {
       'Bring it back, or take it out of the file and list another node in its place.',
     );
   }
-  const fix = `Mend that first: ${suggest(topology, 'fix')}`;
+  const fix = run('Repair the cluster first', 'fix', entryAddress(topology));
   const uncovered = uncoveredSlots(topology);
   // A new cluster whose slots were being assigned has no keys yet.
   if (!uncovered.isEmpty && topology.nodes.some(({ report }) => report?.info.keys !== 0)) {
@@ -41,7 +41,12 @@ export function rescuePlans(topology: Topology): Plan[] {
       throw refusal(
         'shard-lost',
         `${describeAbsence(primary)}, and no replica has its ${count(primary.slots.size, 'slot')}.`,
-        `Bring it back. If its data is gone for good, give up its keys first: ${suggest(topology, 'fix', '--accept-data-loss')}`,
+        run(
+          'Bring it back. If its data is gone permanently, give up its keys first',
+          'fix',
+          entryAddress(topology),
+          '--accept-data-loss',
+        ),
       );
     });
 }

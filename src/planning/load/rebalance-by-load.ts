@@ -2,10 +2,11 @@ import { groupBy } from '../../collections/groups.js';
 import { cheapest } from '../../collections/ranking.js';
 import { sumOf } from '../../collections/totals.js';
 import { required, usageError } from '../../errors/rct-error.js';
-import { count, formatBytes, formatDuration } from '../../errors/wording.js';
+import { run } from '../../errors/remedy.js';
+import { count, formatBytes, formatDuration } from '../../text/wording.js';
 import type { Move } from '../../topology/move.js';
 import { SlotSet } from '../../topology/slots.js';
-import { nameOfId, nodeById, type Topology } from '../../topology/topology.js';
+import { entryAddress, nameOfId, nodeById, type Topology } from '../../topology/topology.js';
 import { finishOpenMoves } from '../open-moves.js';
 import { planOf, type Plan } from '../plan.js';
 import { participants, type RebalanceGoal } from '../rebalance.js';
@@ -38,7 +39,7 @@ export function planRebalanceByLoad(observed: Topology, goal: LoadGoal): Plan {
     throw usageError(
       'bad-weights',
       'No primary has a weight above 0.',
-      'Give at least one a weight.',
+      'Give at least one primary a weight above 0.',
     );
   }
   const start = [...weights.keys()].flatMap((id) => {
@@ -145,6 +146,10 @@ function report(
     load > share * (1 + limit)
       ? `Slot ${slot} alone has ${AMOUNTS[by](load)}, and a shard's share is ${AMOUNTS[by](Math.round(share))}`
       : `The load is in a few heavy slots that do not divide evenly, such as slot ${slot} with ${AMOUNTS[by](load)}`;
-  const warning = `${cause}, so ${nameOfId(topology, willBe.bin.id)} cannot come within ${Number((limit * 100).toFixed(1))}% of its share. A slot cannot be split; rct analyze shows its hash tags.`;
+  const warning = run(
+    `${cause}, so ${nameOfId(topology, willBe.bin.id)} cannot come within ${Number((limit * 100).toFixed(1))}% of its share. A slot cannot be split. To see the hash tags in that slot`,
+    'analyze',
+    entryAddress(topology),
+  );
   return { notes, warnings: [warning] };
 }

@@ -1,8 +1,15 @@
 import { cheapest } from '../../collections/ranking.js';
 import { refusal } from '../../errors/rct-error.js';
+import { run } from '../../errors/remedy.js';
+import { unfitToFollow } from '../../topology/fitness/index.js';
 import { isPresent } from '../../topology/presence.js';
-import { suggest } from '../../topology/suggest.js';
-import { isReachable, nameOf, type ClusterNode, type Topology } from '../../topology/topology.js';
+import {
+  entryAddress,
+  isReachable,
+  nameOf,
+  type ClusterNode,
+  type Topology,
+} from '../../topology/topology.js';
 import type { ReplicateStep } from '../plan.js';
 import { exchangeReplicas, Group } from './exchange.js';
 
@@ -15,7 +22,7 @@ export interface PrimaryChoice {
   readonly includeEmpty?: boolean;
 }
 
-/** Finds a live primary for each of these nodes. Dead replicas count for nothing. */
+/** Finds a live primary for each of these nodes, by preference one that it can follow. Dead replicas count for nothing. */
 export function choosePrimaries(
   topology: Topology,
   nodes: readonly ClusterNode[],
@@ -28,24 +35,27 @@ export function choosePrimaries(
     .filter(({ primary }) => isReachable(primary) && stays(primary))
     .filter(({ primary }) => includeEmpty || !primary.slots.isEmpty)
     .map(({ primary, replicas }) => ({
-      primary: primary.id,
+      primary,
       group: new Group([primary, ...replicas.filter(stays)]),
     }));
   for (const node of nodes) {
-    const best = cheapest(shards, ({ group: { size, headcount } }) =>
-      prefer === 'anti-affinity' ? [headcount.costOf(node), size] : [size, headcount.costOf(node)],
-    );
+    const best = cheapest(shards, ({ primary, group: { size, headcount } }) => [
+      Number(isReachable(node) && isReachable(primary) && unfitToFollow(node, primary).length > 0),
+      ...(prefer === 'anti-affinity'
+        ? [headcount.costOf(node), size]
+        : [size, headcount.costOf(node)]),
+    ]);
     if (!best) {
       throw refusal(
         'no-primary',
         `There is no reachable primary with slots for ${nameOf(node)} to replicate.`,
-        `See what the cluster needs with: ${suggest(topology, 'check')}`,
+        run('See what the cluster needs', 'check', entryAddress(topology)),
       );
     }
     best.group.add(node);
   }
   exchangeReplicas(shards.map(({ group }) => group));
   return shards.flatMap(({ primary, group }) =>
-    group.loose.map(({ id }) => ({ node: id, primary })),
+    group.loose.map(({ id }) => ({ node: id, primary: primary.id })),
   );
 }

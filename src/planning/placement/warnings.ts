@@ -1,5 +1,5 @@
 import { groupBy } from '../../collections/groups.js';
-import { count, listOf } from '../../errors/wording.js';
+import { count, listOf } from '../../text/wording.js';
 import { isPresent } from '../../topology/presence.js';
 import {
   failureDomain,
@@ -25,7 +25,7 @@ export function placementWarnings(before: Topology, after: Topology): string[] {
     }
     const [only] = now;
     if (only && now.length > 1 && spanOf(now) === 1 && spanOf(old) > 1) {
-      return [`${subject} will lie wholly ${placeOf(only)}, and would be lost with it.`];
+      return [`${subject} will be entirely ${placeOf(only)}, and would be lost with it.`];
     }
     if (crowding(now) <= crowding(old)) return [];
     return [`${subject} will have ${describeCrowds(now)}.`];

@@ -1,16 +1,31 @@
 import { slotsPhrase } from '../../diagnosis/phrases.js';
-import { formatDuration } from '../../errors/wording.js';
+import { formatDuration } from '../../text/wording.js';
+import { isLinked } from '../../topology/cluster-nodes.js';
 import { slotsOpenWith } from '../../topology/ownership.js';
 import { describeAbsence } from '../../topology/presence.js';
 import { incomparableWith, whyNotACopy } from '../../topology/replication.js';
 import { SlotSet } from '../../topology/slots.js';
-import { nameOf, type ClusterNode, type Shard, type Topology } from '../../topology/topology.js';
-import { electorateOf, promoteCommand } from '../election.js';
+import {
+  nameOf,
+  type ClusterNode,
+  type ConnectionCause,
+  type Shard,
+  type Topology,
+} from '../../topology/topology.js';
+import { electorateOf, promotion } from '../election.js';
+import { lossesOnPromotion } from '../failover.js';
 import { bestReplica } from '../placement/best-replica.js';
-import { hearsayOf, isLinked } from './links.js';
-import type { Worksheet } from './worksheet.js';
+import { hearsayOf } from './links.js';
+import type { RepairPlanBuilder } from './repair-plan-builder.js';
 
-const NO_SERVER = /^(refused|has no route|has a host name|did not accept|closed the connection)/;
+// A forwarded port with nothing behind it accepts a connection, and closes it.
+const NO_SERVER: readonly (ConnectionCause | undefined)[] = [
+  'refused',
+  'no-route',
+  'unresolved',
+  'not-accepted',
+  'closed',
+];
 
 /**
  * The nodes that are not merely silent: no server answers for them, and no peer hears from them.
@@ -21,7 +36,7 @@ export function goneNodes(topology: Topology): Set<string> {
   const isGone = (node: ClusterNode): boolean =>
     // A node that was reset answers its old peers' pings.
     node.absence?.reason === 'left' ||
-    (isVacant(node) && ![...(hearsay.get(node.id)?.values() ?? [])].some(isLinked));
+    (hasNoServer(node) && ![...(hearsay.get(node.id)?.values() ?? [])].some(isLinked));
   return new Set(topology.nodes.filter(isGone).map(({ id }) => id));
 }
 
@@ -31,14 +46,14 @@ export function goneNodes(topology: Topology): Set<string> {
  */
 export function mayBeGone(topology: Topology): boolean {
   const gone = goneNodes(topology);
-  return topology.nodes.some((node) => isVacant(node) && !gone.has(node.id));
+  return topology.nodes.some((node) => hasNoServer(node) && !gone.has(node.id));
 }
 
-function isVacant({ absence }: ClusterNode): boolean {
+function hasNoServer({ absence }: ClusterNode): boolean {
   if (!absence) return false;
   return (
     ['replaced', 'no-address', 'not-cluster'].includes(absence.reason) ||
-    NO_SERVER.test(absence.detail)
+    NO_SERVER.includes(absence.why)
   );
 }
 
@@ -47,24 +62,28 @@ export function isLost({ primary, replicas }: Shard, gone: ReadonlySet<string>):
 }
 
 /** Promotes the best replica of each primary that is down, where the servers have not. */
-export function promoteSurvivors(sheet: Worksheet, gone: ReadonlySet<string>): void {
-  for (const shard of sheet.topology.shards) {
+export function promoteSurvivors(plan: RepairPlanBuilder, gone: ReadonlySet<string>): void {
+  for (const shard of plan.topology.shards) {
     const { primary } = shard;
     // Even with no slots, the target of a move holds keys.
-    const matters = !primary.slots.isEmpty || !slotsOpenWith(sheet.topology, primary.id).isEmpty;
-    const heir = primary.absence && matters && bestReplica(sheet.topology, shard);
+    const matters = !primary.slots.isEmpty || !slotsOpenWith(plan.topology, primary.id).isEmpty;
+    const heir = primary.absence && matters && bestReplica(plan.topology, shard);
     if (!heir) continue;
-    const mode = canElect(sheet.topology, primary) ? 'force' : 'takeover';
+    const mode = canElect(plan.topology, primary) ? 'force' : 'takeover';
     const isVotedOut = mode === 'force' && primary.failed && primary.absence.reason === 'timeout';
     if (!gone.has(primary.id) && !isVotedOut) {
-      sheet.warn(
-        `${describeAbsence(primary)}, but may come back with writes that its replicas lack. To replace it all the same: ${promoteCommand(heir, mode)}`,
+      plan.warn(
+        promotion(
+          `${describeAbsence(primary)}, but may come back with writes that its replicas lack. To replace it anyway`,
+          heir,
+          mode,
+        ),
       );
       continue;
     }
     const [name, old] = [nameOf(heir), nameOf(primary)];
     const cutOffFor = heir.report?.info.linkDownSeconds ?? 0;
-    const lack = whyNotACopy(sheet.topology, heir);
+    const lack = whyNotACopy(plan.topology, heir);
     const doubts = [
       ...(mode === 'takeover'
         ? [
@@ -72,42 +91,47 @@ export function promoteSurvivors(sheet: Worksheet, gone: ReadonlySet<string>): v
           ]
         : []),
       ...(lack ? [`${name} ${lack}, and may lack keys.`] : []),
-      ...incomparableWith(sheet.topology, heir).map(
-        (other) => `${nameOf(other)} has keys from another history, which are lost.`,
+      ...lossesOnPromotion(plan.topology, heir),
+      ...incomparableWith(plan.topology, heir).map(
+        (other) =>
+          `${nameOf(other)} has data from a different replication history. That data is lost.`,
       ),
     ];
     const what = `${describeAbsence(primary)}, and ${name} replaces it.`;
-    if (doubts.length > 0 && !sheet.risk([what, ...doubts].join(' '))) continue;
+    if (doubts.length > 0 && !plan.risk([what, ...doubts].join(' '))) continue;
     const silence =
       cutOffFor > 0 && !lack ? ` It has been cut off for ${formatDuration(1000 * cutOffFor)}.` : '';
-    sheet.warn(
+    plan.warn(
       `Writes to ${old} that have not reached ${name} are lost, as in any failover.${silence}`,
     );
     // Redis ignores news of a slot that it imports, and would never hear of the new owner.
-    for (const { id, importing } of sheet.livePrimaries) {
+    for (const { id, importing } of plan.livePrimaries) {
       const slots = SlotSet.of(importing.keys()).intersect(primary.slots);
-      sheet.repair({ kind: 'close-slots', node: id, slots });
+      plan.repair({ kind: 'close-slots', node: id, slots });
     }
-    sheet.add({ kind: 'failover', node: heir.id, mode });
+    plan.add({ kind: 'failover', node: heir.id, mode });
   }
 }
 
 /** The shards with no member left whose slots may go to others. The rest are waited for. */
-export function shardsToGiveUp(sheet: Worksheet, gone: ReadonlySet<string>): Shard[] {
-  return sheet.topology.shards.filter((shard) => {
+export function shardsToGiveUp(plan: RepairPlanBuilder, gone: ReadonlySet<string>): Shard[] {
+  return plan.topology.shards.filter((shard) => {
     const { primary, replicas } = shard;
     if (primary.report || primary.slots.isEmpty || replicas.some(({ report }) => report))
       return false;
     const slots = slotsPhrase(primary.slots);
     const silent = [primary, ...replicas].find(({ id }) => !gone.has(id));
     if (silent) {
-      sheet.warn(
-        `${describeAbsence(silent)}, but is not known to be gone, so its shard keeps ${slots}. Bring it back, or stop it for good and run fix again.`,
+      plan.warn(
+        `${describeAbsence(silent)}, but it may still be running, so its shard keeps ${slots}. Bring it back, or stop it permanently and run fix again.`,
       );
       return false;
     }
-    return sheet.risk(
-      `${describeAbsence(primary)} and has no replica left, so its keys in ${slots} are given up. If it has only moved, add its new address to ADDRESS instead.`,
+    plan.note(
+      `If ${nameOf(primary)} has only moved, or has come back without its nodes.conf, add its address to ADDRESS instead, after a comma.`,
+    );
+    return plan.risk(
+      `${describeAbsence(primary)} and has no replica left, so all keys in ${slots} are given up.`,
     );
   });
 }

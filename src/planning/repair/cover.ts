@@ -6,7 +6,7 @@ import { SlotSet } from '../../topology/slots.js';
 import type { ClusterNode } from '../../topology/topology.js';
 import { apportion } from '../shares.js';
 import { reputedSlots, type Owners } from './owners.js';
-import type { Worksheet } from './worksheet.js';
+import type { RepairPlanBuilder } from './repair-plan-builder.js';
 
 interface Candidate {
   readonly node: ClusterNode;
@@ -18,11 +18,11 @@ interface Candidate {
 }
 
 /** Chooses a live primary for each of these slots: by its ties to the slot, or else by its load. */
-export function chooseOwners(sheet: Worksheet, slots: SlotSet): Owners {
+export function chooseOwners(plan: RepairPlanBuilder, slots: SlotSet): Owners {
   if (slots.isEmpty) return new Map();
-  const { topology, keyCounts } = sheet.evidence;
+  const { topology, keyCounts } = plan.evidence;
   const reputed = reputedSlots(topology);
-  const candidates = sheet.livePrimaries.map((node): Candidate => {
+  const candidates = plan.livePrimaries.map((node): Candidate => {
     const tied = SlotSet.of(keyCounts?.get(node.id)?.keys() ?? []).plus(openSlotsOf(node));
     return { node, tied, had: reputed.get(node.id) ?? SlotSet.none, taken: SlotSet.none };
   });
@@ -35,7 +35,7 @@ export function chooseOwners(sheet: Worksheet, slots: SlotSet): Owners {
   const involved = candidates.filter(({ had, tied }) => had.plus(tied).overlaps(slots));
   const byTies = new SlotPiles<Candidate>();
   for (const slot of slots.intersect(SlotSet.union(involved.map(({ tied }) => tied)))) {
-    const best = cheapest(involved, (one) => tiesOf(sheet, one, slot).map((tie) => -tie));
+    const best = cheapest(involved, (one) => tiesOf(plan, one, slot).map((tie) => -tie));
     if (best) byTies.add(best, slot);
   }
   for (const [candidate, some] of byTies.entries()) give(candidate, some);
@@ -47,8 +47,8 @@ export function chooseOwners(sheet: Worksheet, slots: SlotSet): Owners {
 }
 
 /** The strongest tie comes first. */
-function tiesOf(sheet: Worksheet, { node, had }: Candidate, slot: number): number[] {
-  const keys = sheet.keysOf(node.id, slot);
+function tiesOf(plan: RepairPlanBuilder, { node, had }: Candidate, slot: number): number[] {
+  const keys = plan.keysOf(node.id, slot);
   // Clients were served the source's copies, so a move that had begun is taken up again.
   const wasServing = keys > 0 && (node.migrating.has(slot) || had.has(slot));
   const isTarget = node.importing.has(slot) && node.importing.get(slot) !== node.id;

@@ -1,14 +1,15 @@
 import type { Evidence } from '../../diagnosis/evidence.js';
-import { formatAddress } from '../../topology/address.js';
-import type { AddressRule } from '../../topology/assemble.js';
-import { activeJobs } from '../../topology/migration-job.js';
+import { namesOf } from '../../diagnosis/phrases.js';
+import { activeJobs } from '../../topology/active-jobs.js';
 import { isWhollyOwned } from '../../topology/ownership.js';
+import { mayHaveLostIdentity } from '../../topology/presence.js';
 import { SlotSet } from '../../topology/slots.js';
+import type { ClusterNode } from '../../topology/topology.js';
 import type { Plan } from '../plan.js';
 import { goneNodes, promoteSurvivors, shardsToGiveUp } from './absent.js';
+import { haveMoved, meetAgain } from './addresses.js';
 import { chooseOwners } from './cover.js';
 import { mendKeys } from './keys.js';
-import { strangersOf } from './links.js';
 import { forgetGhosts, rehomeReplicas } from './members.js';
 import {
   hasAbsentRival,
@@ -17,13 +18,15 @@ import {
   unacknowledgedSlots,
   type Owners,
 } from './owners.js';
-import { Worksheet } from './worksheet.js';
+import { NO_OUTSIDERS, type OutsiderVerdict } from './outsiders.js';
+import { RepairPlanBuilder } from './repair-plan-builder.js';
+import { dropClaims, handBack } from './take-back.js';
 
 export interface FixOptions {
   readonly acceptDataLoss?: boolean;
   /** Open moves of these slots cannot be finished, and are called off. */
   readonly backwards?: SlotSet;
-  readonly map?: readonly AddressRule[];
+  readonly outsiders?: OutsiderVerdict;
 }
 
 /**
@@ -31,9 +34,9 @@ export interface FixOptions {
  * Where they are all there is to do, they are the plan, and the gate refuses it.
  */
 export function planFix(evidence: Evidence, options: FixOptions = {}): Plan {
-  const whole = planOn(new Worksheet(evidence, true), options);
+  const whole = planOn(new RepairPlanBuilder(evidence, true), options);
   if (options.acceptDataLoss || whole.dataLoss.length === 0) return whole;
-  const harmless = planOn(new Worksheet(evidence, false), options);
+  const harmless = planOn(new RepairPlanBuilder(evidence, false), options);
   return harmless.steps.length > 0 ? harmless : whole;
 }
 
@@ -46,55 +49,73 @@ export function planFix(evidence: Evidence, options: FixOptions = {}): Plan {
  * 3. Keys move once every slot has an owner, because a cluster that is down refuses MIGRATE.
  * 4. Nodes are forgotten last, when nothing names them.
  */
-function planOn(sheet: Worksheet, { backwards = SlotSet.none, map = [] }: FixOptions): Plan {
-  const strangers = strangersOf(sheet.topology, map);
-  // Where some nodes have moved, those that are missing have probably moved too.
-  const haveMoved = strangers.some(({ hasMoved }) => hasMoved);
-  const gone = haveMoved ? new Set<string>() : goneNodes(sheet.topology);
-  if (hasAbsentRival(sheet, gone) || !settleContests(sheet)) return sheet.toPlan();
-  if (strangers.length > 0) {
-    const nodes = strangers.map(({ node }) => ({
-      node: node.id,
-      address: formatAddress(node.address),
-    }));
-    sheet.repair({ kind: 'meet', nodes });
+function planOn(plan: RepairPlanBuilder, options: FixOptions): Plan {
+  const { backwards = SlotSet.none, outsiders = NO_OUTSIDERS } = options;
+  const { takeBacks } = outsiders;
+  const gone = goneNodes(plan.topology);
+  const replaced = takeBacks.flatMap(({ formerId = '' }) => plan.topology.byId.get(formerId) ?? []);
+  if (haveMoved(plan.evidence)) spareMissing(plan, gone, replaced);
+  for (const { id } of replaced) gone.add(id);
+  for (const id of outsiders.spared) gone.delete(id);
+  for (const warning of outsiders.warnings) plan.warn(warning);
+  for (const takeBack of takeBacks) dropClaims(plan, takeBack);
+  if (hasAbsentRival(plan, gone) || !settleContests(plan) || !meetAgain(plan)) return plan.toPlan();
+
+  const unacknowledged = unacknowledgedSlots(plan);
+  assign(plan, unacknowledged);
+  for (const takeBack of takeBacks) handBack(plan, takeBack);
+  const covering = chooseOwners(plan, slotsToCover(plan, gone));
+  if (covering.size > 0 && mayHaveLostIdentity(plan.topology)) {
+    plan.warn(
+      'This makes the node a cluster of its own. If it has lost its nodes.conf, do not go on. Run fix with two addresses, separated by a comma: this node and a member of its cluster.',
+    );
   }
+  assign(plan, covering);
+  raiseEpochs(plan, [...unacknowledged.keys(), ...covering.keys()]);
 
-  const unacknowledged = unacknowledgedSlots(sheet);
-  const covering = chooseOwners(sheet, slotsToCover(sheet, gone));
-  assign(sheet, unacknowledged);
-  assign(sheet, covering);
-  raiseEpochs(sheet, [...unacknowledged.keys(), ...covering.keys()]);
-
-  promoteSurvivors(sheet, gone);
-  const lost = shardsToGiveUp(sheet, gone);
-  const heirs = chooseOwners(sheet, SlotSet.union(lost.map(({ primary }) => primary.slots)));
+  promoteSurvivors(plan, gone);
+  const lost = shardsToGiveUp(plan, gone);
+  const heirs = chooseOwners(plan, SlotSet.union(lost.map(({ primary }) => primary.slots)));
   // First, so that a dead owner that comes back after all cannot take its slots and their new keys.
-  raiseEpochs(sheet, [...heirs.keys()]);
-  assign(sheet, heirs);
+  raiseEpochs(plan, [...heirs.keys()]);
+  assign(plan, heirs);
 
-  if (willServe(sheet)) mendKeys(sheet, gone, backwards);
-  else sheet.warn('While the cluster is down, no key can move. Run fix again when it is back.');
-  rehomeReplicas(sheet, gone);
-  forgetGhosts(
-    sheet,
-    gone,
-    lost.flatMap(({ primary, replicas }) => [primary, ...replicas]),
+  if (willServe(plan)) mendKeys(plan, gone, backwards);
+  else plan.warn('While the cluster is down, no key can move. Run fix again when it is back.');
+  rehomeReplicas(plan, gone);
+  forgetGhosts(plan, gone, [
+    ...replaced,
+    ...lost.flatMap(({ primary, replicas }) => [primary, ...replicas]),
+  ]);
+  return plan.toPlan();
+}
+
+function spareMissing(
+  plan: RepairPlanBuilder,
+  gone: Set<string>,
+  replaced: readonly ClusterNode[],
+): void {
+  const missing = plan.topology.nodes.filter(
+    (node) => gone.has(node.id) && !replaced.includes(node),
   );
-  return sheet.toPlan();
+  gone.clear();
+  if (missing.length === 0) return;
+  plan.warn(
+    `Some nodes have new addresses, so ${namesOf(missing)} may have moved too. List the present address of every node in ADDRESS, with commas between them.`,
+  );
 }
 
-function assign(sheet: Worksheet, owners: Owners): void {
-  for (const [node, slots] of owners) sheet.repair({ kind: 'own-slots', node, slots });
+function assign(plan: RepairPlanBuilder, owners: Owners): void {
+  for (const [node, slots] of owners) plan.repair({ kind: 'own-slots', node, slots });
 }
 
-function raiseEpochs(sheet: Worksheet, ids: readonly string[]): void {
+function raiseEpochs(plan: RepairPlanBuilder, ids: readonly string[]): void {
   // The source of a job must not outbid its target at the handover.
-  const giving = new Set(activeJobs(sheet.topology).map(({ from }) => from));
+  const giving = new Set(activeJobs(plan.topology).map(({ from }) => from));
   for (const node of new Set(ids))
-    if (!giving.has(node)) sheet.repair({ kind: 'raise-epoch', node });
+    if (!giving.has(node)) plan.repair({ kind: 'raise-epoch', node });
 }
 
-function willServe({ topology, livePrimaries }: Worksheet): boolean {
+function willServe({ topology, livePrimaries }: RepairPlanBuilder): boolean {
   return isWhollyOwned(topology) || livePrimaries.every(({ report }) => report.clusterOk);
 }

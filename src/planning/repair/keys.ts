@@ -1,75 +1,93 @@
 import { keysIn } from '../../diagnosis/evidence.js';
 import { slotsPhrase } from '../../diagnosis/phrases.js';
-import { count } from '../../errors/wording.js';
-import { activeJobs } from '../../topology/migration-job.js';
+import { count } from '../../text/wording.js';
+import { activeJobs } from '../../topology/active-jobs.js';
 import type { Move } from '../../topology/move.js';
 import { openSlotsOf } from '../../topology/ownership.js';
 import { SlotSet, slotsOf } from '../../topology/slots.js';
 import { isInSync, nameOf, type ClusterNode } from '../../topology/topology.js';
 import { triageOpenSlots } from './open-slots.js';
-import type { Worksheet } from './worksheet.js';
+import type { RepairPlanBuilder } from './repair-plan-builder.js';
 
 /**
  * Finishes the moves that can be finished, closes every other mark, and sends each key to its
  * slot's owner. Moves of the slots in `backwards` are called off. Each slot has one owner by now.
  */
-export function mendKeys(sheet: Worksheet, gone: ReadonlySet<string>, backwards: SlotSet): void {
-  const jobs = takeUpJobs(sheet, backwards);
-  const triage = triageOpenSlots(sheet, gone);
+export function mendKeys(
+  plan: RepairPlanBuilder,
+  gone: ReadonlySet<string>,
+  backwards: SlotSet,
+): void {
+  const jobs = takeUpJobs(plan, backwards);
+  const triage = triageOpenSlots(plan, gone);
   const forwards = triage.moves.map((move) => ({ ...move, slots: move.slots.minus(backwards) }));
   // The mover takes no node that has other slots open.
   const isHeldUp = (move: Move): boolean =>
-    sheet.livePrimaries.some((node) => isEndOf(move, node) && openSlotsOf(node).overlaps(waiting));
+    plan.livePrimaries.some((node) => isEndOf(move, node) && openSlotsOf(node).overlaps(waiting));
   let waiting = triage.waiting;
   let moves = forwards.filter(({ slots }) => !slots.isEmpty);
   for (let held = moves.find(isHeldUp); held; held = moves.find(isHeldUp)) {
-    sheet.warn(`The move of ${slotsPhrase(held.slots)} waits for the slots that stay open.`);
+    plan.warn(
+      `The move of ${slotsPhrase(held.slots)} is postponed, because other slots stay open.`,
+    );
     waiting = waiting.plus(held.slots);
     moves = moves.filter((move) => move !== held);
   }
-  moves = [...withoutStranding(sheet, moves, jobs), ...jobs];
+  moves = [...withoutStranding(plan, moves, jobs), ...jobs];
 
-  closeMarks(sheet, moves, waiting);
+  // These stay open, so that clients find their keys, until those keys go back.
+  const calledOff = slotsOf(triage.moves).intersect(backwards);
+  if (!calledOff.isEmpty) {
+    plan.warn(
+      `The keys of ${slotsPhrase(calledOff)} go back one slot at a time. While a slot's keys are on their way, clients do not find them. A write in that moment wins, and the earlier value is saved to a file.`,
+    );
+  }
+  closeMarks(plan, moves, waiting.plus(calledOff));
   // The source of a move redirects keys that it lacks, and the ends of a job take no mark.
   const moving = slotsOf(moves);
-  const served = slotsOf(sheet.livePrimaries).minus(waiting);
-  const strays = holdersInOrder(sheet).map((node) => {
-    const slots = straysOf(sheet, node, moves).intersect(served);
+  const served = slotsOf(plan.livePrimaries).minus(waiting);
+  const stranded = holdersInOrder(plan).map((node) => {
+    const slots = strandedSlotsOf(plan, node, moves).intersect(served);
     const early = jobs.some((job) => isEndOf(job, node)) ? SlotSet.none : slots.minus(moving);
-    noteStrays(sheet, node, slots);
+    noteStrandedKeys(plan, node, slots);
     return { node: node.id, early, late: slots.minus(early) };
   });
-  for (const { node, early } of strays) sheet.repair({ kind: 'return-keys', node, slots: early });
-  sheet.add({ kind: 'move-slots', moves });
-  for (const { node, late } of strays) sheet.repair({ kind: 'return-keys', node, slots: late });
+  for (const { node, early } of stranded) plan.repair({ kind: 'return-keys', node, slots: early });
+  if (!calledOff.isEmpty) closeMarks(plan, moves, waiting);
+  plan.add({ kind: 'move-slots', moves });
+  for (const { node, late } of stranded) plan.repair({ kind: 'return-keys', node, slots: late });
 }
 
 /** The mover sees a job through, or starts it afresh. One that has lost an end is cancelled. */
-function takeUpJobs(sheet: Worksheet, backwards: SlotSet): Move[] {
-  const live = sheet.livePrimaries;
-  return activeJobs(sheet.evidence.topology).flatMap(({ id, from, to, slots }) => {
+function takeUpJobs(plan: RepairPlanBuilder, backwards: SlotSet): Move[] {
+  const live = plan.livePrimaries;
+  return activeJobs(plan.evidence.topology).flatMap(({ id, from, to, slots }) => {
     const ends = live.filter((node) => node.id === from || node.id === to);
     const isOwned = slots.minus(slotsOf(ends)).isEmpty;
     if (ends.length === 2 && isOwned && slots.intersect(backwards).isEmpty)
       return { from, to, slots };
     for (const node of ends.filter(({ report }) => report.jobs?.some((job) => job.id === id))) {
-      sheet.repair({ kind: 'cancel-jobs', node: node.id, slots });
+      plan.repair({ kind: 'cancel-jobs', node: node.id, slots });
     }
     return [];
   });
 }
 
 /**
- * A primary that gives away its last slot becomes a replica and drops its keys. If it has stray
+ * A primary that gives away its last slot becomes a replica and drops its keys. If it has stranded
  * ones that could only leave after the moves, it keeps a slot.
  */
-function withoutStranding(sheet: Worksheet, moves: readonly Move[], jobs: readonly Move[]): Move[] {
+function withoutStranding(
+  plan: RepairPlanBuilder,
+  moves: readonly Move[],
+  jobs: readonly Move[],
+): Move[] {
   const all = [...moves, ...jobs];
   const moving = slotsOf(all);
   let kept = SlotSet.none;
-  for (const node of sheet.livePrimaries) {
+  for (const node of plan.livePrimaries) {
     const isEmptied = !node.slots.isEmpty && node.slots.minus(moving).isEmpty;
-    if (!isEmptied || straysOf(sheet, node, all).intersect(moving).isEmpty) continue;
+    if (!isEmptied || strandedSlotsOf(plan, node, all).intersect(moving).isEmpty) continue;
     kept = kept.plus(node.slots.lowest(1));
   }
   return moves
@@ -77,40 +95,45 @@ function withoutStranding(sheet: Worksheet, moves: readonly Move[], jobs: readon
     .filter(({ slots }) => !slots.isEmpty);
 }
 
-function closeMarks(sheet: Worksheet, moves: readonly Move[], waiting: SlotSet): void {
-  for (const { primary, replicas } of sheet.topology.shards) {
+function closeMarks(plan: RepairPlanBuilder, moves: readonly Move[], waiting: SlotSet): void {
+  for (const { primary, replicas } of plan.topology.shards) {
     if (!primary.report) continue;
     // Valkey replicas have marks too, and lose them by their primary's word.
     const marked = SlotSet.union([primary, ...replicas.filter(isInSync)].map(openSlotsOf));
     const needed = slotsOf(moves.filter((move) => isEndOf(move, primary))).plus(waiting);
-    sheet.repair({ kind: 'close-slots', node: primary.id, slots: marked.minus(needed) });
+    plan.repair({ kind: 'close-slots', node: primary.id, slots: marked.minus(needed) });
   }
 }
 
 /** Of two copies that both lack an owner's, the first to arrive stays. ASK led clients to importers. */
-function holdersInOrder({ livePrimaries, evidence }: Worksheet): ClusterNode[] {
+function holdersInOrder({ livePrimaries, evidence }: RepairPlanBuilder): ClusterNode[] {
   const imports = ({ id }: ClusterNode): number =>
     evidence.topology.byId.get(id)?.importing.size ?? 0;
   return livePrimaries.sort((a, b) => imports(b) - imports(a));
 }
 
 /** The slots of others in which a primary may hold keys that no move will take care of. */
-function straysOf({ evidence }: Worksheet, node: ClusterNode, moves: readonly Move[]): SlotSet {
+function strandedSlotsOf(
+  { evidence }: RepairPlanBuilder,
+  node: ClusterNode,
+  moves: readonly Move[],
+): SlotSet {
   const before = evidence.topology.byId.get(node.id) ?? node;
   const counted = evidence.keyCounts?.get(node.id)?.keys() ?? [];
   // Clients can write to a slot that a node owned or imported, also after its keys were counted.
-  const suspect = evidence.hiddenKeys?.has(node.id)
+  const suspect = evidence.strandedInUnknownSlots?.has(node.id)
     ? SlotSet.all
     : SlotSet.of([...counted, ...before.importing.keys()]).plus(before.slots);
   return suspect.minus(node.slots).minus(slotsOf(moves.filter((move) => isEndOf(move, node))));
 }
 
-function noteStrays(sheet: Worksheet, node: ClusterNode, slots: SlotSet): void {
-  const keys = keysIn(sheet.evidence, node, slots) + (sheet.evidence.hiddenKeys?.get(node.id) ?? 0);
+function noteStrandedKeys(plan: RepairPlanBuilder, node: ClusterNode, slots: SlotSet): void {
+  const keys =
+    keysIn(plan.evidence, node, slots) + (plan.evidence.strandedInUnknownSlots?.get(node.id) ?? 0);
   if (keys === 0 || slots.isEmpty) return;
-  sheet.note(`${nameOf(node)} holds ${count(keys, 'key')} of other primaries.`);
-  sheet.note(
-    "Where the owner has a key too, the owner's copy stays, and one that differs is saved to a file.",
+  plan.note(`${nameOf(node)} holds ${count(keys, 'key')} of other primaries.`);
+  plan.note(
+    "If the owner has the same key, the owner's copy stays. If the other copy differs, it is saved to a file.",
   );
 }
 

@@ -1,4 +1,4 @@
-import { count } from '../../errors/wording.js';
+import { count } from '../../text/wording.js';
 import { slotsOpenWith } from '../../topology/ownership.js';
 import { isGhost } from '../../topology/presence.js';
 import {
@@ -10,11 +10,11 @@ import {
 } from '../../topology/topology.js';
 import { choosePrimaries } from '../placement/choose-primaries.js';
 import { hearsayOf } from './links.js';
-import type { Worksheet } from './worksheet.js';
+import type { RepairPlanBuilder } from './repair-plan-builder.js';
 
 /** Gives a primary to each replica that follows a replica, a ghost, or a node that nobody knows. */
-export function rehomeReplicas(sheet: Worksheet, gone: ReadonlySet<string>): void {
-  const { topology } = sheet;
+export function rehomeReplicas(plan: RepairPlanBuilder, gone: ReadonlySet<string>): void {
+  const { topology } = plan;
   const chained: { node: string; primary: string }[] = [];
   const orphans: ReachableNode[] = [];
   for (const node of reachableNodes(topology).filter(({ role }) => role === 'replica')) {
@@ -23,23 +23,23 @@ export function rehomeReplicas(sheet: Worksheet, gone: ReadonlySet<string>): voi
       chained.push({ node: node.id, primary: root.id });
     if (!root || (gone.has(root.id) && isSpent(topology, root))) orphans.push(node);
   }
-  const hasHome = sheet.livePrimaries.some(({ slots }) => !slots.isEmpty);
+  const hasHome = plan.livePrimaries.some(({ slots }) => !slots.isEmpty);
   const movable = (hasHome ? orphans : []).filter((node) => {
     const { keys } = node.report.info;
     const loss = `${nameOf(node)} has no primary left, and drops its ${count(keys, 'key')} to follow another.`;
-    return keys === 0 || sheet.risk(loss);
+    return keys === 0 || plan.risk(loss);
   });
   const placed = choosePrimaries(topology, movable, { prefer: 'fewest-replicas' });
-  sheet.add({ kind: 'replicate', replicas: [...chained, ...placed] });
+  plan.add({ kind: 'replicate', replicas: [...chained, ...placed] });
 }
 
 /** Forgets ghosts, dead nodes that most members have forgotten, and the shards that were given up. */
 export function forgetGhosts(
-  sheet: Worksheet,
+  plan: RepairPlanBuilder,
   gone: ReadonlySet<string>,
   givenUp: readonly ClusterNode[],
 ): void {
-  const { topology } = sheet;
+  const { topology } = plan;
   const hearsay = hearsayOf(topology);
   const members = reachableNodes(topology);
   for (const node of topology.nodes) {
@@ -52,7 +52,7 @@ export function forgetGhosts(
       topology.byId.get(node.primaryId ?? '')?.absence !== undefined;
     if (isNeeded) continue;
     if (isGhost(node) || isHalfForgotten || givenUp.some(({ id }) => id === node.id)) {
-      sheet.add({ kind: 'remove', node: node.id, shutdown: false });
+      plan.add({ kind: 'remove', node: node.id, shutdown: false });
     }
   }
 }

@@ -12,7 +12,7 @@ import {
   type ReachableNode,
   type Topology,
 } from '../../topology/topology.js';
-import type { Worksheet } from './worksheet.js';
+import type { RepairPlanBuilder } from './repair-plan-builder.js';
 
 /** What becomes of the open slots. Those in neither set are closed where they are. */
 export interface Triage {
@@ -22,23 +22,23 @@ export interface Triage {
 }
 
 /** Finds, for each open slot, the move that it was part of, if that can still be finished. */
-export function triageOpenSlots(sheet: Worksheet, gone: ReadonlySet<string>): Triage {
-  const primaries = sheet.livePrimaries;
+export function triageOpenSlots(plan: RepairPlanBuilder, gone: ReadonlySet<string>): Triage {
+  const primaries = plan.livePrimaries;
   // A mark that an earlier repair had to clear still tells where its slot was going.
-  const marked = primaries.map(({ id }) => nodeById(sheet.evidence.topology, id));
+  const marked = primaries.map(({ id }) => nodeById(plan.evidence.topology, id));
   const open = SlotSet.union(marked.map(openSlotsOf));
   const moves: Move[] = [];
   let waiting = open.minus(slotsOf(primaries));
   for (const owner of primaries) {
     const byTarget = new SlotPiles<ClusterNode>();
     for (const slot of open.intersect(owner.slots)) {
-      const target = targetOf(slot, owner, marked, sheet.topology);
+      const target = targetOf(slot, owner, marked, plan.topology);
       if (target) byTarget.add(target, slot);
     }
     for (const [target, slots] of byTarget.entries()) {
-      const to = target.report ? target : heirOf(sheet, owner, slots);
+      const to = target.report ? target : heirOf(plan, owner, slots);
       if (to) moves.push({ from: owner.id, to: to.id, slots });
-      else if (!mayAbandon(sheet, target, slots, gone)) waiting = waiting.plus(slots);
+      else if (!mayAbandon(plan, target, slots, gone)) waiting = waiting.plus(slots);
     }
   }
   return { moves, waiting };
@@ -71,10 +71,15 @@ function leaderOf(topology: Topology, id = ''): ClusterNode | undefined {
 }
 
 /** Nothing says which replica replaced a dead target, but the keys that had moved are with it. */
-function heirOf(sheet: Worksheet, owner: ClusterNode, slots: SlotSet): ClusterNode | undefined {
+function heirOf(
+  plan: RepairPlanBuilder,
+  owner: ClusterNode,
+  slots: SlotSet,
+): ClusterNode | undefined {
   const holdsKeys = (node: ClusterNode): boolean =>
-    sheet.evidence.hiddenKeys?.has(node.id) === true || keysIn(sheet.evidence, node, slots) > 0;
-  const holders = sheet.livePrimaries.filter(
+    plan.evidence.strandedInUnknownSlots?.has(node.id) === true ||
+    keysIn(plan.evidence, node, slots) > 0;
+  const holders = plan.livePrimaries.filter(
     (node) => node !== owner && wasPromoted(node) && holdsKeys(node),
   );
   return holders.length === 1 ? holders[0] : undefined;
@@ -82,29 +87,25 @@ function heirOf(sheet: Worksheet, owner: ClusterNode, slots: SlotSet): ClusterNo
 
 /** Closing a move to a node that is away turns the keys that it took from errors into misses. */
 function mayAbandon(
-  sheet: Worksheet,
+  plan: RepairPlanBuilder,
   target: ClusterNode,
   slots: SlotSet,
   gone: ReadonlySet<string>,
 ): boolean {
   const [name, move] = [nameOf(target), `the move of ${slotsPhrase(slots)} to it`];
-  const hadSlots = sheet.evidence.topology.byId.get(target.id)?.slots.isEmpty === false;
-  if (
-    (target.failed || gone.has(target.id)) &&
-    !hadSlots &&
-    sheet.livePrimaries.some(wasPromoted)
-  ) {
-    sheet.warn(
-      `${describeAbsence(target)}, so ${move} is called off. If a replica took its place, no key is missing. If none did, bring ${name} back and run fix again.`,
+  const hadSlots = plan.evidence.topology.byId.get(target.id)?.slots.isEmpty === false;
+  if ((target.failed || gone.has(target.id)) && !hadSlots && plan.livePrimaries.some(wasPromoted)) {
+    plan.warn(
+      `${describeAbsence(target)}, so ${move} is cancelled. If a replica took its place, no key is missing. If none did, bring ${name} back and run fix again.`,
     );
     return true;
   }
   if (gone.has(target.id) && target.slots.isEmpty) {
-    return sheet.risk(
-      `${describeAbsence(target)}, so ${move} is called off, and the keys that had moved are given up.`,
+    return plan.risk(
+      `${describeAbsence(target)}, so ${move} is cancelled, and the keys that had moved are given up.`,
     );
   }
-  sheet.warn(`${describeAbsence(target)}, so ${move} stays open.`);
+  plan.warn(`${describeAbsence(target)}, so ${move} stays open.`);
   return false;
 }
 

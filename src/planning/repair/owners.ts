@@ -6,7 +6,7 @@ import { SlotSet } from '../../topology/slots.js';
 import { nameOf, primariesOf, type ClusterNode, type Topology } from '../../topology/topology.js';
 import { isLost } from './absent.js';
 import { hearsayOf } from './links.js';
-import type { Worksheet } from './worksheet.js';
+import type { RepairPlanBuilder } from './repair-plan-builder.js';
 
 export type Owners = Map<string, SlotSet>;
 
@@ -24,16 +24,16 @@ export function reputedSlots(topology: Topology): Owners {
  * Whether a primary that is away may have the better claim to slots of a live one. Any repair could
  * then make one of the two delete its keys, and only one of them can be asked what it holds.
  */
-export function hasAbsentRival(sheet: Worksheet, gone: ReadonlySet<string>): boolean {
-  const reputed = reputedSlots(sheet.topology);
-  for (const shard of sheet.topology.shards) {
+export function hasAbsentRival(plan: RepairPlanBuilder, gone: ReadonlySet<string>): boolean {
+  const reputed = reputedSlots(plan.topology);
+  for (const shard of plan.topology.shards) {
     const { primary: away } = shard;
     if (away.report || isLost(shard, gone)) continue;
-    for (const node of sheet.livePrimaries) {
+    for (const node of plan.livePrimaries) {
       const disputed = node.slots.intersect(reputed.get(away.id) ?? SlotSet.none);
       if (disputed.isEmpty || node.configEpoch > away.configEpoch) continue;
-      sheet.warn(
-        `${nameOf(node)} claims ${slotsPhrase(disputed)}, to which ${nameOf(away)} may have the better claim. ${describeAbsence(away)}, and no repair is safe until it is back.`,
+      plan.warn(
+        `${nameOf(node)} claims ${slotsPhrase(disputed)}, but ${nameOf(away)} may be the real owner. ${describeAbsence(away)}, and no repair is safe until it is back.`,
       );
       return true;
     }
@@ -46,29 +46,29 @@ export function hasAbsentRival(sheet: Worksheet, gone: ReadonlySet<string>): boo
  * epoch. Gossip would make the loser delete its keys there; a loser that yields first keeps them.
  * Gives false if that may not be done.
  */
-export function settleContests(sheet: Worksheet): boolean {
-  const contested = contestedSlots(sheet.topology);
-  const ranked = sheet.livePrimaries
+export function settleContests(plan: RepairPlanBuilder): boolean {
+  const contested = contestedSlots(plan.topology);
+  const ranked = plan.livePrimaries
     .filter(({ slots }) => slots.overlaps(contested))
     .sort((a, b) => b.configEpoch - a.configEpoch || (a.id < b.id ? -1 : 1));
   for (const [rank, node] of ranked.entries()) {
     const stronger = SlotSet.union(ranked.slice(0, rank).map(({ slots }) => slots));
     const { flavor, keys } = node.report.info;
     if (flavor !== 'valkey' || keys === 0 || !node.slots.minus(stronger).isEmpty) continue;
-    const loss = `${nameOf(node)} has lost all its slots to a newer primary. If that is of its own shard, Valkey makes it a replica at once, and the writes that only it has are lost.`;
-    if (!sheet.risk(loss)) return false;
+    const loss = `${nameOf(node)} has lost all its slots to a newer primary. If the two are in the same shard, Valkey makes the old primary a replica at once. Writes that only the old primary has are then lost.`;
+    if (!plan.risk(loss)) return false;
   }
   // On Valkey, a node that imports a slot claims it as soon as its source lets go.
-  for (const node of sheet.livePrimaries) {
+  for (const node of plan.livePrimaries) {
     const slots = openSlotsOf(node).intersect(contested);
-    sheet.repair({ kind: 'close-slots', node: node.id, slots });
+    plan.repair({ kind: 'close-slots', node: node.id, slots });
   }
   let open = contested;
   for (const [rank, owner] of ranked.entries()) {
     const won = open.intersect(owner.slots);
     open = open.minus(won);
     for (const { id, slots } of ranked.slice(rank + 1)) {
-      sheet.repair({
+      plan.repair({
         kind: 'release-slots',
         node: id,
         slots: won.intersect(slots),
@@ -80,9 +80,9 @@ export function settleContests(sheet: Worksheet): boolean {
 }
 
 /** The slots of each live primary that some view does not credit it with. */
-export function unacknowledgedSlots(sheet: Worksheet): Owners {
+export function unacknowledgedSlots(plan: RepairPlanBuilder): Owners {
   const owners: Owners = new Map();
-  for (const { viewer, subject, about, slots } of disagreements(sheet.topology)) {
+  for (const { viewer, subject, about, slots } of disagreements(plan.topology)) {
     if (!subject.report) continue;
     // A node that meets a stranger believes its claims, unless it knows another owner.
     const wrong =
@@ -94,16 +94,16 @@ export function unacknowledgedSlots(sheet: Worksheet): Owners {
 }
 
 /** The slots with no owner, but for those that a silent primary may be claiming unheard. */
-export function slotsToCover(sheet: Worksheet, gone: ReadonlySet<string>): SlotSet {
-  const uncovered = uncoveredSlots(sheet.topology);
-  const silent = primariesOf(sheet.topology).filter(({ id, report }) => !report && !gone.has(id));
+export function slotsToCover(plan: RepairPlanBuilder, gone: ReadonlySet<string>): SlotSet {
+  const uncovered = uncoveredSlots(plan.topology);
+  const silent = primariesOf(plan.topology).filter(({ id, report }) => !report && !gone.has(id));
   if (uncovered.isEmpty || !silent[0]) return uncovered;
-  const reputed = reputedSlots(sheet.topology);
+  const reputed = reputedSlots(plan.topology);
   const reputedOf = (nodes: readonly ClusterNode[]): SlotSet =>
     SlotSet.union(nodes.flatMap(({ id }) => reputed.get(id) ?? []));
-  const safe = uncovered.intersect(reputedOf(sheet.livePrimaries)).minus(reputedOf(silent));
+  const safe = uncovered.intersect(reputedOf(plan.livePrimaries)).minus(reputedOf(silent));
   if (!safe.equals(uncovered)) {
-    sheet.warn(
+    plan.warn(
       `No owner is chosen for ${slotsPhrase(uncovered.minus(safe))}: ${describeAbsence(silent[0])}, and may hold keys there.`,
     );
   }

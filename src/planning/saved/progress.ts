@@ -37,7 +37,7 @@ export function progressOf(saved: SavedPlan, now: Topology): number {
   const findings = stages.map((stage) => [
     ...[...new Set([...holders, ...others])].flatMap((id) => roleChange(id, stage)),
     ...[...holders].flatMap((id) => slotChange(id, stage)),
-    ...strayMoves(steps, stage),
+    ...unplannedMoves(steps, stage),
   ]);
   const reached = findings.findLastIndex((changes) => changes.length === 0);
   if (reached < 0) {
@@ -50,7 +50,7 @@ export function progressOf(saved: SavedPlan, now: Topology): number {
     if (!node || isPresent(node) === reachable) continue;
     if (!ahead.holders.has(id) && !ahead.others.has(id)) continue;
     const stale = stalePlan(saved, `${address} ${node.absence?.detail ?? 'is back'}`);
-    throw amended(stale, { remedy: bringBack([node]) + stale.remedy });
+    throw amended(stale, { remedy: [bringBack([node]), ...stale.remedies] });
   }
   return reached;
 }
@@ -112,7 +112,7 @@ function slotChange(id: string, { before, after, now }: Stage): string[] {
   const gained = node.slots.minus(was).minus(willBe);
   const lost = was.intersect(willBe).minus(node.slots);
   return [
-    ...(gained.isEmpty ? [] : [`${nameOf(node)} has got slots ${gained.brief()}`]),
+    ...(gained.isEmpty ? [] : [`${nameOf(node)} has received slots ${gained.brief()}`]),
     ...(lost.isEmpty ? [] : [`${nameOf(node)} does not own slots ${lost.brief()}`]),
   ];
 }
@@ -143,7 +143,7 @@ function isAdrift(node: ClusterNode, state: Topology, start: Topology): boolean 
 }
 
 /** Slots of the plan that have gone, or are going, some other way than it says. */
-function strayMoves(steps: readonly Step[], { now, rest }: Stage): string[] {
+function unplannedMoves(steps: readonly Step[], { now, rest }: Stage): string[] {
   const ahead = movesOf({ steps: rest });
   const unfinished = unfinishedMoves(now);
   const onCourse = unfinished.map(({ from, to, slots }) =>
@@ -161,7 +161,7 @@ function strayMoves(steps: readonly Step[], { now, rest }: Stage): string[] {
   return [
     ...(gone.isEmpty
       ? []
-      : [`slots ${gone.brief()} are with a node that the plan does not expect`]),
+      : [`slots ${gone.brief()} belong to a node that the plan does not expect`]),
     ...(open.isEmpty ? [] : [`slots ${open.brief()} are in the middle of another move`]),
   ];
 }

@@ -1,5 +1,5 @@
 import { refusal } from '../../errors/rct-error.js';
-import { count } from '../../errors/wording.js';
+import { count } from '../../text/wording.js';
 import { formatAddress } from '../../topology/address.js';
 import { isPresent } from '../../topology/presence.js';
 import { SlotSet, slotsOf } from '../../topology/slots.js';
@@ -67,6 +67,7 @@ function leftOf(step: Step, isCurrent: boolean, now: Topology): Step[] {
     case 'join':
       return [{ ...step, nodes: unjoined(now, step.nodes) }];
     case 'copy-functions':
+    case 'copy-users':
       return [step];
     case 'replicate': {
       const replicas = step.replicas.filter(({ node: id, primary }) => {

@@ -1,9 +1,12 @@
-import { listOf } from '../../errors/wording.js';
+import { run, SAME_CLUSTER } from '../../errors/remedy.js';
+import { listOf } from '../../text/wording.js';
+import { obstaclesToLead } from '../../topology/fitness/index.js';
 import { isPresent } from '../../topology/presence.js';
 import {
   isInSync,
   isReachable,
   nameOf,
+  type ClusterNode,
   type Shard,
   type Topology,
 } from '../../topology/topology.js';
@@ -35,6 +38,7 @@ export function planSpread(observed: Topology): Plan {
   const unfit = observed.nodes.filter((node) =>
     node.role === 'replica' ? !isInSync(node) : !node.report,
   );
+  const barred = topology.nodes.filter((node) => isInSync(node) && !isFitToLead(topology, node));
   return planOf('spread', observed, {
     steps,
     // A run that was cut short may have left syncs under way.
@@ -42,9 +46,18 @@ export function planSpread(observed: Topology): Plan {
     notes: explainCrowding(topology),
     warnings: [
       ...new Set(warnings),
+      ...(barred.length > 0
+        ? [
+            run(
+              `These replicas are not promoted, because they are not fit to take over: ${listOf(barred.map(nameOf))}. To see why`,
+              'check',
+              SAME_CLUSTER,
+            ),
+          ]
+        : []),
       ...(unfit.length > 0
         ? [
-            `Down or not in sync, and so not promoted: ${listOf(unfit.map(nameOf))}. Run this again when that is mended.`,
+            `These replicas are not promoted, because they are down or not in sync: ${listOf(unfit.map(nameOf))}. Run this command again when they are in sync.`,
           ]
         : []),
     ],
@@ -58,11 +71,19 @@ function liveShards({ shards }: Topology): Shard[] {
 function promotions(topology: Topology, observed: Topology): Step[] {
   const candidates = liveShards(topology).map(({ primary, replicas }) => [
     primary,
-    ...replicas.filter((node) => isInSync(node) || observed.byId.get(node.id)?.role === 'primary'),
+    ...replicas
+      .filter((node) => isInSync(node) || observed.byId.get(node.id)?.role === 'primary')
+      .filter((node) => isFitToLead(topology, node)),
   ]);
   return evenPrimaries(candidates)
     .filter(({ role }) => role === 'replica')
     .map(({ id }) => ({ kind: 'failover', node: id, mode: 'coordinated' }));
+}
+
+function isFitToLead(topology: Topology, node: ClusterNode): boolean {
+  return (
+    node.role === 'primary' || (isReachable(node) && obstaclesToLead(topology, node).length === 0)
+  );
 }
 
 function exposure(topology: Topology, moving: ReadonlySet<string>): string[] {
@@ -71,5 +92,7 @@ function exposure(topology: Topology, moving: ReadonlySet<string>): string[] {
     return synced.length > 0 && synced.every(({ id }) => moving.has(id));
   });
   const names = listOf(exposed.map(({ primary }) => nameOf(primary)));
-  return names ? [`While their new replicas sync, none can take over from ${names}.`] : [];
+  return names
+    ? [`No replica can take over from ${names} until the new replicas are in sync.`]
+    : [];
 }

@@ -52,7 +52,7 @@ describe('rebalancing by load', () => {
           const mean = loads.reduce((a, b) => a + b) / shares.reduce((a, b) => a + b, 0);
           const isEven = loads.every((amount, i) => amount <= mean * shares[i] * 1.05001);
           if (isEven) expect(plan.warnings).to.be.empty;
-          else expect(plan.warnings[0]).to.match(/slot \d+/i);
+          else expect(plan.warnings[0].reason).to.match(/slot \d+/i);
           // Slots that are each below 5% of a share can always be fitted.
           if (Math.max(...load.values()) < mean * 0.05) expect(isEven).to.equal(true);
           expect(run(after, load, shares, threshold).plan.steps).to.be.empty;
@@ -106,7 +106,7 @@ describe('rebalancing by load', () => {
 
   it('leaves a slot that outweighs a share where it is, names it, and evens out the rest', () => {
     const { plan, loads } = run(cluster(3), new Map([...background(4), [77, 5000]]));
-    expect(plan.warnings[0]).to.contain('Slot 77 alone has 5,000 keys');
+    expect(plan.warnings[0].reason).to.contain('Slot 77 alone has 5,000 keys');
     expect(loads[0]).to.equal(5000);
     expect(loads[1]).to.be.closeTo(loads[2], 2);
   });

@@ -18,7 +18,11 @@ import {
   type FakeNode,
 } from '../../support/fake-topology.js';
 
-const REFUSED: Absence = { reason: 'unreachable', detail: 'refused the connection' };
+const REFUSED: Absence = {
+  reason: 'unreachable',
+  why: 'refused',
+  detail: 'refused the connection',
+};
 const FROZEN: Absence = { reason: 'timeout', detail: 'did not answer within 5s' };
 const LOADING: Absence = { reason: 'loading', detail: 'is loading its data' };
 const TROUBLED_SLOTS = 6;
@@ -193,6 +197,21 @@ describe('planFix', () => {
     expect(lossy.dataLoss).to.have.length(1);
   });
 
+  it('gives up a shard by the cause of its silence, however that is worded', () => {
+    const isGivenUp = (absence: Absence) =>
+      planFix(evidenceOf(shards({ dead: true }), undefined, absence), { acceptDataLoss: true })
+        .dataLoss.length > 0;
+    const wording = fc.oneof(fc.string(), fc.constantFrom(REFUSED.detail, FROZEN.detail));
+    fc.assert(
+      fc.property(wording, (detail) => {
+        expect(isGivenUp({ ...REFUSED, detail })).to.equal(true);
+        expect(isGivenUp({ ...FROZEN, detail })).to.equal(false);
+        expect(isGivenUp({ reason: 'unreachable', detail })).to.equal(false);
+      }),
+      { numRuns: 30, examples: [[REFUSED.detail], [FROZEN.detail]] },
+    );
+  });
+
   it('lets no dead shard hold up a repair that does not concern it', () => {
     const nodes = shards({ dead: true });
     nodes[1].importing = { 7: 'a' };
@@ -206,7 +225,7 @@ describe('planFix', () => {
     const nodes = shards({ dead: true, slots: '0,10000-16383' });
     const plan = planFix(evidenceOf(nodes, undefined, FROZEN), { acceptDataLoss: true });
     expect(plan.steps).to.be.empty;
-    expect(plan.warnings.join()).to.include('better claim');
+    expect(plan.warnings.join()).to.include('the real owner');
   });
 
   it("corrects a view that has a stranger's slots on their old owner, before any epoch rises", () => {

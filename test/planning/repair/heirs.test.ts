@@ -3,7 +3,11 @@ import { planFix } from '../../../src/planning/repair/fix.js';
 import { topologyOf } from '../../../src/topology/topology.js';
 import { fakeTopology, idOf, type FakeNode } from '../../support/fake-topology.js';
 
-const REFUSED = { reason: 'unreachable', detail: 'refused the connection' } as const;
+const REFUSED = {
+  reason: 'unreachable',
+  why: 'refused',
+  detail: 'refused the connection',
+} as const;
 type Info = FakeNode['info'];
 
 /** A replica of the dead primary, with keys, at this place in this history. */
@@ -59,7 +63,7 @@ const CASES: Record<string, [x: Info, y: Info, other: Info, heir: string, loss?:
     at('unknown', 900),
     {},
     'y',
-    /another history/,
+    /different replication history/,
   ],
   'one that Redis 6.0 says never had a link, with consent': [
     at('a', 1, 1_797_819_635),

@@ -1,5 +1,5 @@
 import { refusal, type RctError } from '../errors/rct-error.js';
-import { count, listOf } from '../errors/wording.js';
+import { count, listOf } from '../text/wording.js';
 import { nameOf, type ReachableNode } from '../topology/topology.js';
 
 /** What keeps a node from joining as an empty one. `friends` are the peers that it may know. */
@@ -23,9 +23,9 @@ export function notEmpty(found: readonly { node: ReachableNode; has: string[] }[
   const more = found.length - sentences.length;
   return refusal(
     'node-not-empty',
-    [...sentences, ...(more > 0 ? [`Nor are ${more} more.`] : [])].join(' '),
+    [...sentences, ...(more > 0 ? [`The same goes for ${more} more.`] : [])].join(' '),
     found.some(({ node }) => node.report.view.lines.length > 1)
-      ? 'Check the addresses. A member of another cluster has to leave it first, through rct del-node.'
+      ? 'Check the addresses. A member of another cluster has to leave it first, with the del-node command.'
       : 'Check the addresses. If nothing on such a node is needed, empty it with FLUSHALL and CLUSTER RESET.',
   );
 }

@@ -1,4 +1,5 @@
 import type { Evidence } from '../../diagnosis/evidence.js';
+import { distinct, type Remark } from '../../errors/remedy.js';
 import {
   isReachable,
   primariesOf,
@@ -10,13 +11,15 @@ import { simulate } from '../simulate.js';
 import type { Repair } from './repair.js';
 
 /** A plan for `fix` while it is being written. Each part plans on what the ones before it leave. */
-export class Worksheet {
+export class RepairPlanBuilder {
   /** The cluster after the steps so far. The nodes' reports are those from before. */
   topology: Topology;
   private readonly steps: Step[] = [];
-  private readonly notes = new Set<string>();
-  private readonly warnings = new Set<string>();
+  private readonly concerns: string[] = [];
+  private readonly notes: Remark[] = [];
+  private readonly warnings: Remark[] = [];
   private readonly dataLoss: string[] = [];
+  private readonly withheldLoss: string[] = [];
 
   constructor(
     readonly evidence: Evidence,
@@ -39,18 +42,26 @@ export class Worksheet {
     if (!('slots' in repair && repair.slots.isEmpty)) this.add({ kind: 'repair', repair });
   }
 
-  note(text: string): void {
-    this.notes.add(text);
+  /** The run also waits for these nodes, which no step names. */
+  awaitSettling(nodes: readonly ReachableNode[]): void {
+    this.concerns.push(...nodes.map(({ id }) => id));
   }
 
-  warn(text: string): void {
-    this.warnings.add(text);
+  note(text: Remark): void {
+    this.notes.push(text);
+  }
+
+  warn(text: Remark): void {
+    this.warnings.push(text);
   }
 
   /** States what a repair would lose, and gives whether it may be planned. */
   risk(loss: string): boolean {
     if (this.mayLoseData) this.dataLoss.push(loss);
-    else this.warn(`Left out without --accept-data-loss: ${loss}`);
+    else
+      this.withheldLoss.push(
+        `This repair is skipped, because it needs --accept-data-loss: ${loss}`,
+      );
     return this.mayLoseData;
   }
 
@@ -60,8 +71,9 @@ export class Worksheet {
   }
 
   toPlan(): Plan {
-    const { steps, notes, warnings, dataLoss } = this;
-    const parts = { steps, notes: [...notes], warnings: [...warnings], dataLoss };
+    const { steps, concerns, dataLoss, withheldLoss } = this;
+    const [notes, warnings] = [distinct(this.notes), distinct([...withheldLoss, ...this.warnings])];
+    const parts = { steps, concerns, notes, warnings, dataLoss, withheldLoss };
     return planOf('fix', this.evidence.topology, parts);
   }
 }

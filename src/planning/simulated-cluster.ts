@@ -1,9 +1,10 @@
 import { refusal, type RctError } from '../errors/rct-error.js';
+import { run, SAME_CLUSTER } from '../errors/remedy.js';
 import type { SlotSet } from '../topology/slots.js';
 import { shortId, topologyOf, type ClusterNode, type Topology } from '../topology/topology.js';
 
 /** A topology that is being changed on paper. Its nodes keep the reports from before. */
-export class Draft {
+export class SimulatedCluster {
   private readonly byId: Map<string, ClusterNode>;
 
   constructor(private readonly start: Topology) {
@@ -47,7 +48,12 @@ export class Draft {
 export function unsoundPlan(reason: string): RctError {
   return refusal(
     'unsound-plan',
-    `The plan is not sound: ${reason}.`,
-    'Make a new plan. If rct made this one just now, please report it with the output of rct info --json.',
+    `The plan is not valid: ${reason}.`,
+    run(
+      'Make a new plan. If rct made this one just now, please report it with the output of',
+      'info',
+      SAME_CLUSTER,
+      '--json',
+    ),
   );
 }
