@@ -1,12 +1,13 @@
-import type { Cluster } from '../connection/cluster.js';
+import type { Cluster } from '../cluster/cluster.js';
 import { ReplyError } from '../connection/node-errors.js';
 import { refusal, usageError } from '../errors/rct-error.js';
-import { activeJobs } from '../topology/migration-job.js';
+import { activeJobs } from '../topology/active-jobs.js';
 import type { Engine } from '../topology/move.js';
 import { openSlotsOf } from '../topology/ownership.js';
 import type { SlotSet } from '../topology/slots.js';
 import { nameOf, replicasOf, type ReachableNode } from '../topology/topology.js';
 import { dialectOf } from './atomic/dialects.js';
+import { riskOfDrops } from './atomic/rejections.js';
 import type { Ends } from './ends.js';
 import type { MoveOptions } from './options.js';
 
@@ -16,7 +17,7 @@ export interface EngineChoice {
   readonly reason: string;
 }
 
-/** The fastest engine that both ends offer, unless the user or an unfinished move decides. */
+/** The fastest engine that is safe between these ends, unless the user or an unfinished move decides. */
 export async function chooseEngine(
   cluster: Cluster,
   ends: Ends,
@@ -41,6 +42,8 @@ export async function chooseEngine(
   const obstacle = await obstacleToAtomic(cluster, ends);
   if (obstacle === undefined && rate !== undefined)
     return { engine: 'migrate', reason: 'of --rate' };
+  const risk = obstacle === undefined && engine === 'auto' ? riskOfDrops(ends) : undefined;
+  if (risk !== undefined) return { engine: 'migrate', reason: risk };
   if (obstacle === undefined) return { engine: 'atomic', reason: 'both ends offer it' };
   if (engine === 'auto') return { engine: 'migrate', reason: obstacle };
   throw refusal(

@@ -1,5 +1,5 @@
-import type { Cluster } from '../connection/cluster.js';
-import { meetCommand } from '../connection/gossip.js';
+import type { Cluster } from '../cluster/cluster.js';
+import { meetCommand } from '../cluster/gossip.js';
 import { pause, Pending } from '../connection/wait.js';
 import type { Disagreement } from '../topology/agreement.js';
 import { isSuspected } from '../topology/cluster-nodes.js';

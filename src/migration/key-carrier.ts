@@ -1,6 +1,7 @@
-import type { Cluster } from '../connection/cluster.js';
+import type { Cluster } from '../cluster/cluster.js';
 import { ReplyError } from '../connection/node-errors.js';
-import { asText, type Argument, type Command } from '../connection/replies.js';
+import { asText, type Argument, type Command, type Reply } from '../connection/replies.js';
+import { allEnded } from '../connection/wait.js';
 import type { Address } from '../topology/address.js';
 import { keyInSlots } from '../topology/key-in-slot.js';
 import { nodeTimeoutOf, peerAddressOf, peerPortOf } from '../topology/server-traits.js';
@@ -8,16 +9,21 @@ import type { SlotSet } from '../topology/slots.js';
 import type { ReachableNode } from '../topology/topology.js';
 import { readCopies, type KeyCopy } from './key-copies.js';
 import type { RescueFile } from './rescue-file.js';
+import { liftsFor, sendLifted, type Lift } from './sick-source.js';
+import { differingTwins } from './twins.js';
 
 // Enough to keep the source busy. It would sit out the timeout of each, if the target froze.
-const MOST_IN_FLIGHT = 2;
+export const MOST_IN_FLIGHT = 2;
 
+const NOT_ASCII = /[\x80-\xff]/;
 const NO_SUCH_KEY = `rct:none:${Math.random()}`;
 
 export interface CarrierOptions {
   readonly rescue: RescueFile;
   /** The timeout argument of MIGRATE, in place of the safe default. */
   readonly timeoutMs?: number;
+  /** Hears of the target's copies that are about to be replaced. */
+  readonly onReplace?: (copies: readonly KeyCopy[]) => void;
 }
 
 /**
@@ -29,6 +35,7 @@ export interface CarrierOptions {
  */
 export class KeyCarrier {
   private readonly timeoutMs: number;
+  private readonly lifts: Lift[];
   private inFlight = 0;
   private readonly queued: (() => void)[] = [];
   private trouble?: Error;
@@ -42,6 +49,7 @@ export class KeyCarrier {
     // The source serves nobody while it waits, and must be back before its peers fail it over.
     const longest = Math.min(nodeTimeoutOf(source), cluster.options.timeoutMs) / 2 / MOST_IN_FLIGHT;
     this.timeoutMs = Math.ceil(options.timeoutMs ?? longest);
+    this.lifts = liftsFor(source);
   }
 
   /**
@@ -74,21 +82,31 @@ export class KeyCarrier {
   ): Promise<number> {
     const source = this.cluster.connection(this.source.id, database);
     try {
-      return asText(await source.send(this.command(database, keys))) === 'NOKEY' ? 0 : keys.length;
+      const reply = await this.write(database, this.command(database, keys));
+      return asText(reply) === 'NOKEY' ? 0 : keys.length;
     } catch (error) {
-      if (!(error instanceof ReplyError && error.reply.includes('BUSYKEY'))) throw error;
+      if (!(error instanceof ReplyError && error.why === 'key-exists')) throw error;
     }
     const left = await readCopies(source, database, keys);
     const target = this.cluster.connection(this.target.id, database);
     const twins = await readCopies(target, database, keysOf(left));
     const ours = left.filter(({ key }) => twins.some((twin) => twin.key === key));
     if (ours.length === 0) return keys.length - left.length;
-    const losers = winner === 'source' ? differing(twins, ours) : differing(ours, twins);
-    await this.options.rescue.save(losers);
-    if (winner === 'source') await source.send(this.command(database, keysOf(ours), ['REPLACE']));
-    else await source.batch(ours.flatMap(({ key }): Command[] => [['ASKING'], ['UNLINK', key]]));
+    const atSource = { node: this.source.id, copies: ours };
+    const atTarget = { node: this.target.id, copies: twins };
+    const [losers, winners] = winner === 'source' ? [atTarget, atSource] : [atSource, atTarget];
+    await this.options.rescue.save(await differingTwins(this.cluster, losers, winners));
+    if (winner === 'source') {
+      this.options.onReplace?.(twins);
+      await this.write(database, this.command(database, keysOf(ours), ['REPLACE']));
+    } else await allEnded(ours.map(({ key }) => this.write(database, ['ASKING'], ['UNLINK', key])));
     // Whatever else stayed behind is still listed in its slot, and is counted when it goes.
     return keys.length - left.length + ours.length;
+  }
+
+  /** Sends writes to the source, also if it refuses those of clients. Gives the last reply. */
+  write(database: number, ...commands: Command[]): Promise<Reply> {
+    return sendLifted({ cluster: this.cluster, node: this.source, database }, this.lifts, commands);
   }
 
   /** Moves nothing, as its key does not exist. Like any write, it waits while its node is paused. */
@@ -111,7 +129,7 @@ export class KeyCarrier {
       ...modifiers,
       ...auth,
       'KEYS',
-      ...keys,
+      ...keys.map(asArgument),
     ];
   }
 
@@ -125,11 +143,12 @@ export class KeyCarrier {
   }
 }
 
-function keysOf(copies: readonly KeyCopy[]): Buffer[] {
-  return copies.map(({ key }) => key);
+/** The client library encodes text several times as fast as bytes, and ASCII is the same in both. */
+function asArgument(key: Buffer): Argument {
+  const text = key.toString('latin1');
+  return NOT_ASCII.test(text) ? key : text;
 }
 
-/** Both lists have the same keys in the same order. */
-function differing(losers: readonly KeyCopy[], winners: readonly KeyCopy[]): KeyCopy[] {
-  return losers.filter(({ payload }, index) => !winners[index]?.payload.equals(payload));
+function keysOf(copies: readonly KeyCopy[]): Buffer[] {
+  return copies.map(({ key }) => key);
 }

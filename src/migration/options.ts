@@ -8,6 +8,8 @@ export interface MoveOptions {
   readonly batch: number;
   /** The most keys a second, over all moves. */
   readonly rate?: number;
+  /** Go on without a replica that has stopped following, though it could still be elected. */
+  readonly allowUnreplicated?: boolean;
   /** The timeout argument of MIGRATE, where the user has chosen one. */
   readonly migrateTimeoutMs?: number;
 }

@@ -2,7 +2,7 @@ import { open, type FileHandle } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { resolve } from 'node:path';
 import { failure } from '../errors/rct-error.js';
-import { quoteBytes } from '../errors/wording.js';
+import { quoteBytes } from '../text/wording.js';
 import { describeFileError } from '../files/text-file.js';
 import type { KeyCopy } from './key-copies.js';
 

@@ -1,3 +1,4 @@
+import { SnapshotPool } from '../cluster/snapshot-pool.js';
 import { addTo } from '../collections/totals.js';
 import { throwIfStopped } from '../connection/wait.js';
 import type { Move } from '../topology/move.js';
@@ -15,12 +16,13 @@ export async function runMoves(
   const failed = new AbortController();
   const context = { ...given, signal: AbortSignal.any([given.signal, failed.signal]) };
   const slotCounts = new Map(topology.nodes.map(({ id, slots }) => [id, slots.size]));
+  const snapshots = new SnapshotPool(() => given.cluster.observe());
   const running = new Map<Move, Promise<void>>();
   const errors: unknown[] = [];
 
   async function run(move: Move): Promise<void> {
     try {
-      await new Mover(move, topology, context).run();
+      await snapshots.run((observe) => new Mover(move, topology, context, observe).run());
       addTo(slotCounts, move.from, -move.slots.size);
       addTo(slotCounts, move.to, move.slots.size);
     } catch (error) {

@@ -1,5 +1,6 @@
 import { failure, type RctError } from '../errors/rct-error.js';
-import { count } from '../errors/wording.js';
+import { run, SAME_CLUSTER } from '../errors/remedy.js';
+import { count } from '../text/wording.js';
 import type { ServerInfo } from '../topology/server-info.js';
 import type { SlotSet } from '../topology/slots.js';
 import { nameOf, type ReachableNode, type Topology } from '../topology/topology.js';
@@ -38,7 +39,7 @@ export class TargetHistory {
     throw failure(
       'target-restarted',
       `${nameOf(this.restarted)} restarted during the move, and has no append-only file. What it had received in slots ${this.slots.brief()} since its last snapshot is lost, as are its own writes since then.`,
-      'Restore that data from a backup. rct verify --against names the slots that differ.',
+      'Restore that data from a backup. With --against, the verify command names the slots that differ.',
     );
   }
 }
@@ -53,6 +54,11 @@ export function outOfRoom(code: string, node: ReachableNode, what: string): RctE
   return failure(
     code,
     `${nameOf(node)} ${what}, so the move was stopped.`,
-    'Give that shard more memory (maxmemory), and then finish the move.',
+    run(
+      'Give that shard more memory (maxmemory), and then finish the move. Or call it off',
+      'fix',
+      SAME_CLUSTER,
+      '--call-off',
+    ),
   );
 }

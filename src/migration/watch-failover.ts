@@ -1,4 +1,4 @@
-import type { Cluster } from '../connection/cluster.js';
+import type { Cluster } from '../cluster/cluster.js';
 import type { Ends } from './ends.js';
 
 const STALL_MS = 500;
@@ -15,6 +15,9 @@ export function watchForFailover(
 ): () => void {
   let looking = false;
   async function look(): Promise<void> {
+    // On a large cluster, snapshots would slow a move that is only slow.
+    const answering = await Promise.all([source, target].map(({ id }) => cluster.answers(id)));
+    if (answering.every(Boolean)) return;
     const topology = await cluster.observe();
     for (const { id } of [source, target]) {
       const node = topology.byId.get(id);

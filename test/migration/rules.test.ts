@@ -43,13 +43,22 @@ describe('the pacer', () => {
   const settledBudget = (msPerKey: number) => {
     const pacer = new Pacer();
     pacer.recordTrip(0.2);
-    for (let n = 0; n < 50; n++) pacer.recordBurst(pacer.budget, 0.2 + pacer.budget * msPerKey);
+    for (let n = 0; n < 50; n++) pacer.recordRun(pacer.budget, 0.2 + pacer.budget * msPerKey);
     return pacer.budget;
   };
 
-  it('sizes bursts by how long the source takes', () => {
+  it('sizes each MIGRATE by how long the source takes', () => {
     for (const msPerKey of [0.002, 0.01]) {
-      expect(settledBudget(msPerKey) * msPerKey).to.be.within(1, 2);
+      expect(settledBudget(msPerKey) * msPerKey).to.be.within(2.5, 3.5);
+    }
+  });
+
+  it('keeps a burst to about 20 ms of the source, near it or a millisecond away', () => {
+    for (const tripMs of [0.2, 1]) {
+      const pacer = new Pacer();
+      pacer.recordTrip(tripMs);
+      for (let n = 0; n < 50; n++) pacer.recordRun(pacer.budget, tripMs + pacer.budget * 0.01);
+      expect(pacer.burstBudget * 0.01).to.be.within(18, 22);
     }
   });
 

@@ -1,9 +1,10 @@
-import type { Cluster } from '../../connection/cluster.js';
-import { readJobs } from '../../connection/migration-jobs.js';
-import { NO_NODE } from '../../connection/permissions.js';
+import type { Cluster } from '../../cluster/cluster.js';
+import { cancellation, readJobs, tryCancel } from '../../cluster/migration-jobs.js';
+import { NO_NODE } from '../../cluster/permissions.js';
 import { asText, type Command } from '../../connection/replies.js';
 import type { ServerInfo } from '../../topology/server-info.js';
 import type { SlotSet } from '../../topology/slots.js';
+import type { ReachableNode } from '../../topology/topology.js';
 import type { Ends } from '../ends.js';
 import { Setback } from '../setback.js';
 
@@ -11,6 +12,8 @@ import { Setback } from '../setback.js';
 export interface Dialect {
   /** The end that is told to start a job, and whose account of it counts. */
   readonly leader: 'source' | 'target';
+  /** A job completes even if its target has rejected some of the keys. */
+  readonly dropsRejected: boolean;
   /** Harmless calls that show whether the user may start and cancel jobs. */
   readonly probes: readonly Command[];
   /** Gives the ID of the new job. */
@@ -20,6 +23,7 @@ export interface Dialect {
 const DIALECTS: Record<ServerInfo['flavor'], Dialect> = {
   redis: {
     leader: 'target',
+    dropsRejected: true,
     probes: [['CLUSTER', 'MIGRATION', 'IMPORT', -1, -1]],
     async start(cluster, { target }, slots) {
       const command: Command = ['CLUSTER', 'MIGRATION', 'IMPORT', ...slots.ranges.flat()];
@@ -28,6 +32,7 @@ const DIALECTS: Record<ServerInfo['flavor'], Dialect> = {
   },
   valkey: {
     leader: 'source',
+    dropsRejected: false,
     // CANCELSLOTMIGRATIONS has no harmless form.
     probes: [['CLUSTER', 'MIGRATESLOTS', 'SLOTSRANGE', -1, -1, 'NODE', NO_NODE]],
     async start(cluster, { source, target }, slots) {
@@ -49,4 +54,18 @@ const DIALECTS: Record<ServerInfo['flavor'], Dialect> = {
 
 export function dialectOf({ source }: Pick<Ends, 'source'>): Dialect {
   return DIALECTS[source.report.info.flavor];
+}
+
+/** A Redis source keeps a job that its target has given up, and refuses SETSLOT until it is told. */
+export async function dropFailedJobs(
+  cluster: Cluster,
+  source: ReachableNode,
+  slots: SlotSet,
+): Promise<void> {
+  if (!source.report.jobs || source.report.info.flavor !== 'redis') return;
+  const connection = cluster.connection(source.id);
+  for (const job of (await readJobs(connection, 'redis')) ?? []) {
+    if (job.status !== 'failed' || !job.slots.overlaps(slots)) continue;
+    await tryCancel(connection, cancellation(job, 'redis').command);
+  }
 }

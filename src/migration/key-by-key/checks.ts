@@ -1,14 +1,13 @@
-import type { Cluster } from '../../connection/cluster.js';
+import type { Cluster } from '../../cluster/cluster.js';
 import { ReplyError } from '../../connection/node-errors.js';
-import { PROBES, requirePermissions } from '../../connection/permissions.js';
+import { PROBES, requirePermissions } from '../../cluster/permissions.js';
 import type { Command } from '../../connection/replies.js';
 import { refusal } from '../../errors/rct-error.js';
-import { readsDumpsOf, releaseOf } from '../../topology/server-traits.js';
-import { nameOf, type ReachableNode } from '../../topology/topology.js';
+import { nameOf } from '../../topology/topology.js';
 import type { Ends } from '../ends.js';
 import { KeyCarrier } from '../key-carrier.js';
 import { RescueFile } from '../rescue-file.js';
-import type { SizedKey } from '../slot-survey.js';
+import type { SizedKey } from '../slot-sizes.js';
 
 // A name that no key pattern but ~* is likely to allow.
 const NO_KEY = '\u0001rct permission probe';
@@ -33,25 +32,6 @@ export async function requireKeyByKey(cluster: Cluster, { source, target }: Ends
     requirePermissions(cluster.connection(target.id), [...onBoth, ...onTarget]),
   ]);
   await requirePermissions(cluster.connection(target.id), [['MULTI'], ['EXEC']]);
-  await requireDatabases(cluster, source, target);
-}
-
-// If its SELECT fails, MIGRATE still restores the keys, into whichever database was selected before.
-async function requireDatabases(
-  cluster: Cluster,
-  source: ReachableNode,
-  target: ReachableNode,
-): Promise<void> {
-  const highest = Math.max(0, ...source.report.info.keysByDatabase.keys());
-  if (highest === 0) return;
-  const spare = cluster.connect(target.id);
-  const [reply] = await spare.pipeline([['SELECT', highest]]).finally(() => spare.close());
-  if (!(reply instanceof ReplyError)) return;
-  throw refusal(
-    'missing-database',
-    `${nameOf(source)} has keys in database ${highest}, which ${nameOf(target)} cannot select: ${reply.reply}`,
-    'Give every node the same cluster-databases.',
-  );
 }
 
 const lastTrials = new WeakMap<Cluster, Promise<unknown>>();
@@ -66,14 +46,6 @@ export async function requireDelivery(
   trial: SizedKey,
 ): Promise<void> {
   const { source, target } = ends;
-  const [from, to] = [source.report.info, target.report.info];
-  if (!readsDumpsOf(to, from)) {
-    throw refusal(
-      'incompatible-versions',
-      `${nameOf(target)} (${releaseOf(to)}) cannot read the keys of ${nameOf(source)} (${releaseOf(from)}).`,
-      'Upgrade the target first. Between clusters, rct import copies keys by type.',
-    );
-  }
   const options = { rescue: new RescueFile([]), timeoutMs: TRIAL_TIMEOUT_MS };
   const command = new KeyCarrier(cluster, source, target, options).command(
     trial.database,
@@ -86,7 +58,7 @@ export async function requireDelivery(
   );
   lastTrials.set(cluster, sending);
   const [reply] = await sending;
-  if (!(reply instanceof ReplyError) || /MOVED|CLUSTERDOWN|\bASK\b/.test(reply.reply)) return;
+  if (!(reply instanceof ReplyError) || ['redirected', 'cluster-down'].includes(reply.why)) return;
   throw refusal(
     'target-unreachable',
     `${nameOf(source)} cannot send keys to ${nameOf(target)}: ${reply.reply}`,

@@ -1,96 +1,83 @@
-import { sum, sumOf } from '../../collections/totals.js';
+import { sumOf } from '../../collections/totals.js';
+import { measureKeys } from '../../keyspace/key-sizes.js';
 import type { NodeConnection } from '../../connection/node-connection.js';
-import { databasesInUse } from '../../connection/reads.js';
+import { databasesInUse } from '../../cluster/reads.js';
 import { asBytes, asList } from '../../connection/replies.js';
-import { allEnded, pause } from '../../connection/wait.js';
 import { SlotSet } from '../../topology/slots.js';
-import type { MoveContext } from '../context.js';
+import type { EngineContext } from '../engine-context.js';
 import type { Ends } from '../ends.js';
 import type { KeyCarrier } from '../key-carrier.js';
-import { measureKeys, SlotSurvey } from '../slot-survey.js';
-import type { TargetWatch } from '../target-watch.js';
+import { SlotSizes } from '../slot-sizes.js';
 import { requireMovableKeys } from './key-limit.js';
-import { costOf, Pacer } from './pacer.js';
+import { costOf } from './pacer.js';
+import { Sender, type Load } from './sender.js';
 
-const LISTED_KEYS = 2000;
+// Of one slot, and of several slots together.
+const LISTED_KEYS = { most: 2000, together: 1000 };
 // In a slot with a larger key, the average says too little, so each key is measured.
 const EVEN_KEY_BYTES = 32 * 1024;
-// Between bursts, rct looks at the target and at the source's latency.
-const LOADS_A_BURST = 12;
-const TRIP_EVERY_MS = 50;
 
-/** The keys of one MIGRATE. */
-interface Load {
-  readonly keys: Buffer[];
-  bytes: number;
-  cost: number;
-}
-
-/** Empties slots that are open, in short bursts, so that the source's clients stay served. */
+/** Empties slots that are open. It lists and sizes the next keys while the last ones move. */
 export class Drainer {
-  private readonly pacer = new Pacer();
-  private readonly survey: SlotSurvey;
-  private lastTrip = -Infinity;
+  private readonly slotSizes: SlotSizes;
+  private readonly sender: Sender;
 
   constructor(
     private readonly ends: Ends,
-    private readonly context: MoveContext,
-    private readonly carrier: KeyCarrier,
-    private readonly watch: TargetWatch,
+    private readonly context: EngineContext,
+    carrier: KeyCarrier,
   ) {
-    this.survey = SlotSurvey.of(context.cluster);
+    this.slotSizes = SlotSizes.of(context.cluster);
+    this.sender = new Sender(ends, context, carrier);
   }
 
-  /** Gives the number of keys sent. The caller must still count what is left. */
+  /** Gives the number of keys sent, which the replicas have. The caller must count what is left. */
   async drain(slots: SlotSet): Promise<number> {
-    const { cluster, options } = this.context;
-    const listed = Math.max(LISTED_KEYS, options.batch);
-    let sent = 0;
-    for (const database of await databasesInUse(cluster.connection(this.ends.source.id))) {
-      const source = cluster.connection(this.ends.source.id, database);
-      for (let rest = slots; !rest.isEmpty;) {
-        const group = [...this.survey.lowestWithin(rest, { keys: listed, bytes: Infinity })];
-        const replies = await source.batch(
-          group.map((slot) => ['CLUSTER', 'GETKEYSINSLOT', slot, listed]),
-        );
-        const lists = new Map(group.map((slot, i) => [slot, asList(replies[i]).map(asBytes)]));
-        const sentNow = await this.send(source, database, lists);
-        sent += sentNow;
-        const hasMore = (slot: number): boolean =>
-          sentNow > 0 && lists.get(slot)?.length === listed;
-        rest = rest.minus(SlotSet.of(group.filter((slot) => !hasMore(slot))));
-      }
+    const { sender } = this;
+    const before = await sender.landed();
+    try {
+      const source = this.context.cluster.connection(this.ends.source.id);
+      for (const database of await databasesInUse(source)) await this.sendAll(database, slots);
+      await sender.confirmed();
+    } finally {
+      // Whoever handles the trouble must find no MIGRATE in flight.
+      await sender.landed();
     }
-    return sent;
+    return (await sender.landed()) - before;
   }
 
-  private async send(
-    source: NodeConnection,
-    database: number,
-    lists: ReadonlyMap<number, readonly Buffer[]>,
-  ): Promise<number> {
-    let burst: Load[] = [];
-    let [cost, sent] = [0, 0];
-    for (const [slot, keys] of lists) {
-      for (const load of this.loadsOf(keys, await this.sizesOf(source, database, slot, keys))) {
-        if (cost + load.cost > this.burstBudget && burst.length > 0) {
-          sent += await this.fire(source, database, burst);
-          [burst, cost] = [[], 0];
+  private async sendAll(database: number, slots: SlotSet): Promise<void> {
+    const { sender } = this;
+    const source = this.context.cluster.connection(this.ends.source.id, database);
+    const most = Math.max(LISTED_KEYS.most, this.context.options.batch);
+    let half: Load[] = [];
+    const flush = async (): Promise<void> => {
+      if (half.length > 0) await sender.send(database, half);
+      half = [];
+    };
+    for (let rest = slots; !rest.isEmpty;) {
+      const group = [
+        ...this.slotSizes.lowestWithin(rest, { keys: LISTED_KEYS.together, bytes: Infinity }),
+      ];
+      const lists = await source.batch(
+        group.map((slot) => ['CLUSTER', 'GETKEYSINSLOT', slot, most]),
+      );
+      const crowded = group.filter((_, index) => asList(lists[index]).length === most);
+      const before = crowded.length > 0 ? await sender.landed() : 0;
+      for (const [index, slot] of group.entries()) {
+        const keys = asList(lists[index]).map(asBytes);
+        for (const load of this.loadsOf(keys, await this.sizesOf(source, database, slot, keys))) {
+          if (sumOf(half, ({ cost }) => cost) + load.cost > sender.halfBudget) await flush();
+          half.push(load);
         }
-        burst.push(load);
-        cost += load.cost;
       }
+      rest = rest.minus(SlotSet.of(group));
+      if (crowded.length === 0) continue;
+      // A slot is always listed from its start, so its next keys show only when these have left.
+      await flush();
+      if ((await sender.landed()) > before) rest = rest.plus(SlotSet.of(crowded));
     }
-    return burst.length === 0 ? sent : sent + (await this.fire(source, database, burst));
-  }
-
-  // Under a rate, a burst is at most a tenth of a second's worth.
-  private get burstBudget(): number {
-    return Math.min(LOADS_A_BURST * this.pacer.budget, this.context.rate.keysPerSecond / 10);
-  }
-
-  private get budget(): number {
-    return Math.min(this.pacer.budget, this.burstBudget);
+    await flush();
   }
 
   private async sizesOf(
@@ -99,7 +86,7 @@ export class Drainer {
     slot: number,
     keys: readonly Buffer[],
   ): Promise<number[]> {
-    const { complete, largest, bytes, keys: counted } = this.survey.sizeOf(slot);
+    const { complete, largest, bytes, keys: counted } = this.slotSizes.sizeOf(slot);
     const isEven = complete && (largest?.bytes ?? 0) <= EVEN_KEY_BYTES;
     if (isEven) return keys.map(() => bytes / Math.max(1, counted));
     const sizes = await measureKeys(source, keys);
@@ -108,49 +95,22 @@ export class Drainer {
     return sizes;
   }
 
+  /** Loads of like size, since a small one at the end would cost a round trip of its own. */
   private *loadsOf(keys: readonly Buffer[], sizes: readonly number[]): Generator<Load> {
-    let load: Load = { keys: [], bytes: 0, cost: 0 };
-    for (const [index, key] of keys.entries()) {
-      const bytes = sizes[index] ?? 0;
-      const isFull =
-        load.keys.length >= this.context.options.batch || load.cost + costOf(bytes) > this.budget;
-      if (isFull && load.keys.length > 0) {
-        yield load;
-        load = { keys: [], bytes: 0, cost: 0 };
+    let costLeft = sumOf(sizes, costOf);
+    for (let start = 0; start < keys.length;) {
+      const budget = this.sender.loadBudget;
+      const share = costLeft / Math.ceil(costLeft / budget);
+      const last = Math.min(keys.length, start + this.context.options.batch);
+      let [end, bytes, cost] = [start, 0, 0];
+      for (; end < last; end++) {
+        const size = sizes[end] ?? 0;
+        if (end > start && (cost >= share || cost + costOf(size) > budget)) break;
+        bytes += size;
+        cost += costOf(size);
       }
-      load.keys.push(key);
-      load.bytes += bytes;
-      load.cost += costOf(bytes);
+      yield { keys: keys.slice(start, end), bytes, cost };
+      [start, costLeft] = [end, costLeft - cost];
     }
-    if (load.keys.length > 0) yield load;
-  }
-
-  private async fire(source: NodeConnection, database: number, burst: Load[]): Promise<number> {
-    await this.context.rate.take(sumOf(burst, ({ keys }) => keys.length));
-    await Promise.all([
-      this.watch.keepPace(sumOf(burst, ({ bytes }) => bytes)),
-      this.yieldToClients(source),
-    ]);
-    const started = performance.now();
-    const carried = burst.map(async ({ keys }) => {
-      const moved = await this.carrier.carry(database, keys);
-      this.context.tally.add({ keys: moved });
-      return moved;
-    });
-    const sent = sum(await allEnded(carried));
-    this.pacer.recordBurst(
-      sumOf(burst, ({ cost }) => cost),
-      performance.now() - started,
-    );
-    return sent;
-  }
-
-  private async yieldToClients(source: NodeConnection): Promise<void> {
-    const started = performance.now();
-    if (started - this.lastTrip < TRIP_EVERY_MS) return;
-    await source.call('CLUSTER', 'MYID');
-    const restMs = this.pacer.recordTrip(performance.now() - started);
-    if (restMs > 0) await pause(restMs);
-    this.lastTrip = performance.now();
   }
 }

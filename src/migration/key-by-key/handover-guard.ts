@@ -1,5 +1,5 @@
-import type { Cluster } from '../../connection/cluster.js';
-import { databasesInUse } from '../../connection/reads.js';
+import type { Cluster } from '../../cluster/cluster.js';
+import { databasesInUse } from '../../cluster/reads.js';
 import { asNumber, asText, type Command } from '../../connection/replies.js';
 import { Pending } from '../../connection/wait.js';
 import { isSuspected, parseClusterNodes, type View } from '../../topology/cluster-nodes.js';
@@ -8,6 +8,7 @@ import { nodeTimeoutOf } from '../../topology/server-traits.js';
 import { SlotSet } from '../../topology/slots.js';
 import { nameOf } from '../../topology/topology.js';
 import type { Ends } from '../ends.js';
+import type { KeyCarrier } from '../key-carrier.js';
 import { Setback } from '../setback.js';
 
 interface Views {
@@ -19,22 +20,24 @@ interface Views {
  * The last look before the target claims these slots. Gives the slots in which the source still
  * holds keys (none, if the handover may go ahead), or what to wait for.
  *
- * `idleWrite` goes first: a primary that is being failed over holds writes back, so its view is
+ * An idle write goes first: a primary that is being failed over holds writes back, so its view is
  * then read after the failover and not just before it.
  */
 export async function confirmHandover(
   cluster: Cluster,
   ends: Ends,
   slots: SlotSet,
-  idleWrite: Command,
+  carrier: KeyCarrier,
 ): Promise<SlotSet | Pending> {
   const { source, target } = ends;
   const notEmpty = await slotsWithKeys(cluster, source.id, slots);
   if (!notEmpty.isEmpty) return notEmpty;
 
   const asked = performance.now();
-  const [[, sourceNodes], [, , targetNodes, targetState]] = await Promise.all([
-    cluster.connection(source.id).batch([idleWrite, ['CLUSTER', 'NODES']]),
+  const idleWrite = carrier.idleWrite(slots);
+  const [, sourceNodes, [, , targetNodes, targetState]] = await Promise.all([
+    carrier.write(0, idleWrite),
+    cluster.connection(source.id).call('CLUSTER', 'NODES'),
     cluster
       .connection(target.id)
       .batch([['ASKING'], idleWrite, ['CLUSTER', 'NODES'], ['CLUSTER', 'INFO']]),

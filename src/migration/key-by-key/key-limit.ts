@@ -1,10 +1,10 @@
 import { refusal } from '../../errors/rct-error.js';
-import { count, formatBytes, formatDuration, quoteBytes } from '../../errors/wording.js';
+import { count, formatBytes, formatDuration, quoteBytes } from '../../text/wording.js';
 import { keySlot } from '../../topology/key-slot.js';
 import { nodeTimeoutOf } from '../../topology/server-traits.js';
 import { nameOf, replicasOf } from '../../topology/topology.js';
 import type { Ends } from '../ends.js';
-import type { SizedKey } from '../slot-survey.js';
+import type { SizedKey } from '../slot-sizes.js';
 
 // A cautious figure for dumping, restoring and freeing a hash or a sorted set, by its memory.
 const BYTES_PER_MS = 25_000;
@@ -41,7 +41,7 @@ function limitsOf({ topology, source, target }: Ends): Limit[] {
     {
       bytes: (nodeTimeoutMs / 2) * BYTES_PER_MS,
       effect: `could block both nodes until they are failed over (${formatDuration(nodeTimeoutMs)})`,
-      setting: 'cluster-node-timeout (rct set-timeout)',
+      setting: 'cluster-node-timeout (with the set-timeout command)',
     },
     ...['proto-max-bulk-len', 'client-query-buffer-limit'].map((setting) => ({
       bytes: Number(settings.get(setting)),

@@ -1,10 +1,10 @@
-import type { Cluster } from '../../connection/cluster.js';
-import { meetCommand } from '../../connection/gossip.js';
+import type { Cluster } from '../../cluster/cluster.js';
+import { meetCommand } from '../../cluster/gossip.js';
 import type { NodeConnection } from '../../connection/node-connection.js';
 import { ReplyError } from '../../connection/node-errors.js';
 import type { Command, Reply } from '../../connection/replies.js';
 import { allEnded } from '../../connection/wait.js';
-import { printable } from '../../errors/wording.js';
+import { printable } from '../../text/wording.js';
 import { staleImports } from '../../topology/agreement.js';
 import { openSlotsOf } from '../../topology/ownership.js';
 import { broadcastsClaims, replicatesMarks } from '../../topology/server-traits.js';
@@ -118,7 +118,7 @@ export function markSlots(
  * Clears the marks that these primaries, or their replicas, still have on slots that have changed
  * hands. Gives whether there were any.
  */
-export async function closeLeftoverMarks(
+export async function closeStaleMarks(
   cluster: Cluster,
   topology: Topology,
   primaries: readonly ReachableNode[],

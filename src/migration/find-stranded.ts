@@ -1,10 +1,10 @@
 import { sum } from '../collections/totals.js';
-import type { Cluster } from '../connection/cluster.js';
-import { countKeysBySlot } from '../connection/key-counts.js';
-import { countKeysOutside } from '../connection/keys-outside.js';
-import { readClusterInfo, readView } from '../connection/reads.js';
+import type { Cluster } from '../cluster/cluster.js';
+import { countKeysBySlot } from '../cluster/key-counts.js';
+import { countStrandedKeys } from '../cluster/count-stranded.js';
+import { readClusterInfo, readView } from '../cluster/reads.js';
 import { Pending, waitFor, type Patience } from '../connection/wait.js';
-import { count } from '../errors/wording.js';
+import { count } from '../text/wording.js';
 import { openSlotsOf } from '../topology/ownership.js';
 import { SlotSet } from '../topology/slots.js';
 import { nameOf, type ClusterNode, type ReachableNode } from '../topology/topology.js';
@@ -13,7 +13,7 @@ import { nameOf, type ClusterNode, type ReachableNode } from '../topology/topolo
  * Keys that a primary holds in slots that it does not own. If such a slot comes to it, an atomic
  * job would delete them, and a key-by-key move would bring them back to life.
  */
-export interface Leftovers {
+export interface StrandedKeys {
   readonly keys: number;
   /** A clause, as in "10.0.0.1:7000 holds 3 keys in slots 7-9, which it does not own". */
   readonly description: string;
@@ -21,11 +21,11 @@ export interface Leftovers {
   readonly trimming: boolean;
 }
 
-export async function findLeftovers(
+export async function findStrandedKeys(
   cluster: Cluster,
   node: ReachableNode,
   slots: SlotSet,
-): Promise<Leftovers | undefined> {
+): Promise<StrandedKeys | undefined> {
   if (slots.isEmpty) return undefined;
   const counts = await countKeysBySlot(cluster, node.id, node.report.info, slots);
   const keys = sum(counts.values());
@@ -40,10 +40,12 @@ export async function findLeftovers(
   const state = await readClusterInfo(connection);
   if (!state.has('cluster_slot_migration_active_tasks')) return undefined;
   const { myself: own } = await readView(connection);
-  const hidden = await countKeysOutside(connection, own.slots.plus(openSlotsOf(own)));
+  const unlocated = await countStrandedKeys(connection, own.slots.plus(openSlotsOf(own)));
   const busy = ['trim_running', 'tasks'].map((name) => `cluster_slot_migration_active_${name}`);
   const trimming = busy.some((name) => Number(state.get(name)) > 0);
-  return hidden ? { keys: hidden, description: describe(hidden, 'that'), trimming } : undefined;
+  return unlocated
+    ? { keys: unlocated, description: describe(unlocated, 'that'), trimming }
+    : undefined;
 }
 
 /**
@@ -55,13 +57,13 @@ export function slotsAtRisk(source: ClusterNode, leaving: SlotSet): SlotSet {
   return SlotSet.all.minus(source.slots).minus(openSlotsOf(source));
 }
 
-export async function awaitNoLeftovers(
+export async function awaitNoStrandedKeys(
   node: ReachableNode,
   slots: SlotSet,
   context: Patience & { readonly cluster: Cluster },
 ): Promise<void> {
   await waitFor('stranded keys to go', context, async () => {
-    const found = await findLeftovers(context.cluster, node, slots);
+    const found = await findStrandedKeys(context.cluster, node, slots);
     return !found || new Pending(found.description, { progress: { gone: -found.keys } });
   });
 }

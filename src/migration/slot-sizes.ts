@@ -1,10 +1,10 @@
 import { runsWithin } from '../collections/groups.js';
 import { sum } from '../collections/totals.js';
-import type { Cluster } from '../connection/cluster.js';
-import { countInDatabase } from '../connection/key-counts.js';
+import type { Cluster } from '../cluster/cluster.js';
+import { countInDatabase } from '../cluster/key-counts.js';
+import { measureKeys, WALKED_BYTES } from '../keyspace/key-sizes.js';
 import type { NodeConnection } from '../connection/node-connection.js';
-import { ReplyError } from '../connection/node-errors.js';
-import { tryScript } from '../connection/read-script.js';
+import { tryScript } from '../cluster/read-script.js';
 import { asBytes, asList, asNumber, type Reply } from '../connection/replies.js';
 import { throwIfStopped } from '../connection/wait.js';
 import { SlotSet } from '../topology/slots.js';
@@ -31,38 +31,43 @@ export type Depth = 'every-key' | 'sample';
 
 const EMPTY: SlotSize = { keys: 0, bytes: 0, complete: true };
 // A slot's keys can only be listed from the start, in one reply, so a crowded slot is sampled.
-const MOST_KEYS_A_SLOT = 10_000;
+const MOST_KEYS_A_SLOT = 100_000;
 const SAMPLE_KEYS = 2000;
-// This many take the server a millisecond or two.
-const KEYS_A_CALL = 600;
+// This many take the server three or four milliseconds.
+const KEYS_A_CALL = 1300;
+// Past this, one slot would hold a script, and so the server, for too long.
+const MOST_KEYS_A_SCRIPT = 10_000;
 const MAX_AGE_MS = 60_000;
 
-// For each slot: the keys measured, their bytes, and the size and name of the largest.
+// For each slot: the keys measured, their bytes, and the size and name of the largest. It leaves
+// out the slots that it does not finish within its budget.
 const MEASURE_SCRIPT = `
-local result = {}
+local call, result, budget = redis.call, {}, ${WALKED_BYTES}
 for i = 2, #ARGV do
-  local keys = redis.call('CLUSTER', 'GETKEYSINSLOT', ARGV[i], ARGV[1])
+  local keys = call('CLUSTER', 'GETKEYSINSLOT', ARGV[i], ARGV[1])
   local total, largest, name = 0, 0, ''
-  for _, key in ipairs(keys) do
-    local bytes = redis.call('MEMORY', 'USAGE', key) or 0
+  for k = 1, #keys do
+    local key = keys[k]
+    if total > budget then return result end
+    local bytes = call('MEMORY', 'USAGE', key, 'SAMPLES', '0') or 0
     total = total + bytes
     if bytes > largest then largest, name = bytes, key end
   end
-  result[i - 1] = {#keys, total, largest, name}
+  result[i - 1], budget = {#keys, total, largest, name}, budget - total
 end
 return result`;
 
 /** Measures what slots hold, and remembers it for a minute, so that preflight's work is reused. */
-export class SlotSurvey {
-  private static readonly byCluster = new WeakMap<Cluster, SlotSurvey>();
+export class SlotSizes {
+  private static readonly byCluster = new WeakMap<Cluster, SlotSizes>();
   private readonly known = new Map<number, { size: SlotSize; depth: Depth; at: number }>();
 
   private constructor(private readonly cluster: Cluster) {}
 
-  static of(cluster: Cluster): SlotSurvey {
-    const survey = SlotSurvey.byCluster.get(cluster) ?? new SlotSurvey(cluster);
-    SlotSurvey.byCluster.set(cluster, survey);
-    return survey;
+  static of(cluster: Cluster): SlotSizes {
+    const slotSizes = SlotSizes.byCluster.get(cluster) ?? new SlotSizes(cluster);
+    SlotSizes.byCluster.set(cluster, slotSizes);
+    return slotSizes;
   }
 
   /** As last measured. */
@@ -111,11 +116,7 @@ export class SlotSurvey {
       )) {
         throwIfStopped(watcher.signal);
         const seen = sizes.size;
-        const rows = await this.measureGroup(
-          connection,
-          group.map(([slot]) => slot),
-          limit,
-        );
+        const rows = await measureSlots(connection, group, limit);
         group.forEach(([slot, keys], index) => {
           sizes.set(
             slot,
@@ -135,36 +136,38 @@ export class SlotSurvey {
     if (!entry || performance.now() - entry.at > MAX_AGE_MS) return false;
     return depth === 'sample' || entry.depth === depth;
   }
-
-  private async measureGroup(
-    link: NodeConnection,
-    slots: number[],
-    limit: number,
-  ): Promise<Reply[]> {
-    const rows = await tryScript(link, MEASURE_SCRIPT, [limit, ...slots]);
-    if (rows) return asList(rows);
-    const lists = await link.batch(slots.map((slot) => ['CLUSTER', 'GETKEYSINSLOT', slot, limit]));
-    return Promise.all(
-      lists.map(async (list) => {
-        const keys = asList(list).map(asBytes);
-        const sizes = await measureKeys(link, keys);
-        const largest = sizes.reduce((a, b) => Math.max(a, b), 0);
-        const name = keys[sizes.indexOf(largest)] ?? Buffer.of();
-        return [keys.length, sum(sizes), largest, name];
-      }),
-    );
-  }
 }
 
-/** The memory that each key takes. One that has gone meanwhile takes none. */
-export async function measureKeys(
+/** The script's row for each slot. Plain commands measure the slots that a script cannot. */
+async function measureSlots(
   link: NodeConnection,
-  keys: readonly Buffer[],
-): Promise<number[]> {
-  const replies = await link.pipeline(keys.map((key) => ['MEMORY', 'USAGE', key]));
-  return replies.map((reply) => {
-    if (reply instanceof ReplyError && reply.prefix !== 'ASK') throw reply;
-    return typeof reply === 'number' ? reply : 0;
+  counts: readonly [slot: number, keys: number][],
+  limit: number,
+): Promise<Reply[]> {
+  const isCrowded = counts.some(([, keys]) => Math.min(keys, limit) > MOST_KEYS_A_SCRIPT);
+  const rows: Reply[] = [];
+  while (rows.length < counts.length) {
+    const rest = counts.slice(rows.length).map(([slot]) => slot);
+    const reply = isCrowded ? undefined : await tryScript(link, MEASURE_SCRIPT, [limit, ...rest]);
+    const finished = reply ? asList(reply) : [];
+    const byCommands = finished.length > 0 ? [] : reply ? rest.slice(0, 1) : rest;
+    rows.push(...finished, ...(await measureByCommands(link, byCommands, limit)));
+  }
+  return rows;
+}
+
+async function measureByCommands(
+  link: NodeConnection,
+  slots: readonly number[],
+  limit: number,
+): Promise<Reply[]> {
+  const replies = await link.batch(slots.map((slot) => ['CLUSTER', 'GETKEYSINSLOT', slot, limit]));
+  const lists = replies.map((list) => asList(list).map(asBytes));
+  const allSizes = await measureKeys(link, lists.flat());
+  return lists.map((keys) => {
+    const sizes = allSizes.splice(0, keys.length);
+    const largest = sizes.reduce((a, b) => Math.max(a, b), 0);
+    return [keys.length, sum(sizes), largest, keys[sizes.indexOf(largest)] ?? Buffer.of()];
   });
 }
 
