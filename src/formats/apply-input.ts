@@ -1,5 +1,5 @@
 import { usageError } from '../errors/rct-error.js';
-import { formatBytes, printable } from '../errors/wording.js';
+import { formatBytes, printable } from '../text/wording.js';
 import { readTextFile } from '../files/text-file.js';
 import type { ClusterSpec } from '../planning/declared/spec.js';
 import type { SavedPlan } from '../planning/saved/saved-plan.js';
@@ -15,7 +15,7 @@ export async function readApplyInput(
     throw usageError(
       'bad-cluster-file',
       `${printable(path)} is empty.`,
-      'Name a cluster file, as rct export prints one, or a saved plan.',
+      'Name a cluster file, as the export command prints one, or a saved plan.',
     );
   }
   if (looksLikePlanFile(text)) return { saved: parsePlanFile(text, path) };

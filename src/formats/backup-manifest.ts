@@ -1,7 +1,8 @@
 import * as z from 'zod/mini';
 import { usageError, type RctError } from '../errors/rct-error.js';
-import { printable } from '../errors/wording.js';
+import { printable } from '../text/wording.js';
 import { SLOT_COUNT } from '../topology/slots.js';
+import { parseJson } from './json-document.js';
 
 export const MANIFEST = 'manifest.json';
 const FORMAT = 'rct-backup';
@@ -24,6 +25,10 @@ const shardSchema = z.object({
   /** The address of the node that gave the snapshot, and its server, as in `redis 7.0.15`. */
   takenFrom: z.string(),
   server: z.string(),
+  /** Names only. A manifest may lack these three, and a reader may ignore them. */
+  modules: z.optional(z.array(z.string())),
+  searchIndexes: z.optional(z.array(z.string())),
+  searchIndexesUnchecked: z.optional(z.boolean()),
 });
 
 const manifestSchema = z.object({
@@ -54,11 +59,7 @@ export function parseManifest(text: string, path: string): Manifest {
 }
 
 export function parseBackupJson(text: string, path: string): unknown {
-  try {
-    return JSON.parse(text);
-  } catch {
-    throw badBackup(`${path} is not JSON, or is cut short.`);
-  }
+  return parseJson(text, (reason) => badBackup(`Cannot read ${path}: ${reason}.`));
 }
 
 export function checkShape<T>(schema: z.ZodMiniType<T>, document: unknown, path: string): T {

@@ -3,7 +3,7 @@ import { createReadStream, existsSync, type Stats } from 'node:fs';
 import { readdir, realpath, stat } from 'node:fs/promises';
 import { join, sep } from 'node:path';
 import { isSystemError, usageError } from '../errors/rct-error.js';
-import { count, printable } from '../errors/wording.js';
+import { count, printable } from '../text/wording.js';
 import { describeFileError, readTextFile } from '../files/text-file.js';
 import { SlotSet } from '../topology/slots.js';
 import { badBackup, MANIFEST, parseManifest } from './backup-manifest.js';
@@ -22,6 +22,9 @@ export interface ListedShard {
   readonly sha256?: string;
   readonly keys?: number;
   readonly server?: string;
+  readonly modules?: string[];
+  readonly searchIndexes?: string[];
+  readonly searchIndexesUnchecked?: boolean;
 }
 
 export interface BackupIndex {
@@ -75,7 +78,7 @@ export async function openBackup(
     throw usageError(
       'bad-backup',
       `${folder} has no ${MANIFEST} and no ${NODES_JSON}, so it holds no finished backup.`,
-      'Name a folder that rct backup or redis-cli --cluster backup has written.',
+      'Name a folder that the backup command of rct or of redis-cli has written.',
     );
   }
   let missing = SlotSet.all;

@@ -2,7 +2,7 @@ import { closest, distance } from 'fastest-levenshtein';
 import { stringify } from 'yaml';
 import * as z from 'zod/mini';
 import { RctError, required, usageError } from '../errors/rct-error.js';
-import { count, formatNumber, listOf, printable, quoteInput } from '../errors/wording.js';
+import { count, formatNumber, listOf, printable, quoteInput } from '../text/wording.js';
 import { isStandby, type ClusterSpec, type NodeSpec } from '../planning/declared/spec.js';
 import {
   formatAddress,
@@ -115,7 +115,7 @@ export function formatClusterFile(document: ClusterDocument): string {
   return stringify(document, { compat: 'yaml-1.1', lineWidth: 0 }).trimEnd();
 }
 
-const EXAMPLE = 'Correct that line. For an example, export a cluster with: rct export ADDRESS';
+const EXAMPLE = 'Correct that line. The export command prints an example, from any cluster.';
 
 function readNode(
   entry: ClusterDocument['nodes'][number],

@@ -1,12 +1,14 @@
 import { createHash } from 'node:crypto';
 import { usageError, type RctError } from '../errors/rct-error.js';
-import { formatNumber, quoteInput } from '../errors/wording.js';
+import { formatNumber, quoteInput } from '../text/wording.js';
 import { readTextLines } from '../files/text-lines.js';
 import { SLOT_COUNT } from '../topology/slots.js';
 
 export const FINGERPRINT_FILE = 'the fingerprint';
 const NAME = 'rct-fingerprint';
-const VERSION = 1;
+/** They differ only in how the digests are made. */
+const VERSIONS = [1, 2] as const;
+type Version = (typeof VERSIONS)[number];
 
 /** One line of a fingerprint: the keys of a slot that stay, or one key or field that expires. */
 export type FingerprintLine =
@@ -21,9 +23,10 @@ export type FingerprintLine =
 /** The text of a fingerprint, in a chunk for each group of lines. */
 export function* formatFingerprint(
   groups: Iterable<readonly FingerprintLine[]>,
+  version: Version,
 ): Generator<string> {
   const checksum = createHash('sha256');
-  yield `${NAME} ${VERSION}\n`;
+  yield `${NAME} ${version}\n`;
   for (const lines of groups) {
     const text = lines.map(formatLine).join('');
     checksum.update(text);
@@ -39,13 +42,14 @@ export function looksLikeFingerprint(start: string): boolean {
 // A file can have millions of lines, so a pattern reads them rather than a schema.
 const LINE = /^(slot|key|field) (\d{1,5}) ([\da-f]{13}) (\d{1,19})$/;
 
-/** Streams a fingerprint's lines to `take`. They can be trusted only once this has returned. */
+/** Streams a fingerprint's lines to `take`, and gives its version. Only then can they be trusted. */
 export async function readFingerprint(
   path: string,
   take: (line: FingerprintLine) => void,
-): Promise<void> {
+): Promise<Version> {
   const checksum = createHash('sha256');
-  let [number, begun] = [0, false];
+  let number = 0;
+  let version: Version | undefined;
   let end: string | undefined;
   for await (const lines of readTextLines(path, FINGERPRINT_FILE)) {
     let read = '';
@@ -53,7 +57,7 @@ export async function readFingerprint(
       number++;
       const text = LINE.test(raw) ? raw : raw.toLowerCase().replace(/\s+/g, ' ');
       if (text === '') continue;
-      if (!begun) begun = checkHeader(path, text);
+      if (!version) version = checkHeader(path, text);
       else if (end === undefined && text.startsWith('end ')) end = text.slice('end '.length);
       else {
         const line = end === undefined ? parseLine(text) : undefined;
@@ -64,9 +68,10 @@ export async function readFingerprint(
     }
     checksum.update(read);
   }
-  if (!begun) throw damaged(path, 'it is empty');
-  if (end === undefined) throw damaged(path, 'it is cut short');
+  if (!version) throw damaged(path, 'it is empty');
+  if (end === undefined) throw damaged(path, 'its end is missing');
   if (end !== checksum.digest('hex')) throw damaged(path, 'its checksum does not match');
+  return version;
 }
 
 function formatLine(line: FingerprintLine): string {
@@ -82,19 +87,20 @@ function parseLine(text: string): FingerprintLine | undefined {
   return { kind: kind === 'key' ? 'key' : 'field', slot, digest, expiresAt: Number(last) };
 }
 
-function checkHeader(path: string, text: string): true {
+function checkHeader(path: string, text: string): Version {
   const [name, version = ''] = text.split(' ');
   if (name !== NAME || !/^\d+$/.test(version)) {
     throw usageError(
       'bad-file',
       `${path} is not a fingerprint: it begins with ${quoteInput(text)}.`,
-      'Name a file that rct verify --save has written.',
+      'Name a file that the verify command, with --save, has written.',
     );
   }
-  if (Number(version) === VERSION) return true;
+  const known = VERSIONS.find((each) => each === Number(version));
+  if (known) return known;
   throw usageError(
     'unsupported-version',
-    `The fingerprint ${path} has version ${version.slice(0, 20)}, and this rct reads version ${VERSION}.`,
+    `The fingerprint ${path} has version ${version.slice(0, 20)}, and this rct reads versions ${VERSIONS.join(' and ')}.`,
     'Use the rct that saved it, or a newer one.',
   );
 }

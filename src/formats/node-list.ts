@@ -1,8 +1,38 @@
 import { RctError, usageError } from '../errors/rct-error.js';
-import { count, printable } from '../errors/wording.js';
+import { count, printable, quoteInput } from '../text/wording.js';
 import { readTextFile } from '../files/text-file.js';
-import { formatAddress, isZoneName, parseEndpoint, type Endpoint } from '../topology/address.js';
+import {
+  formatAddress,
+  isHost,
+  isZoneName,
+  parseEndpoint,
+  withoutCredentials,
+  type Endpoint,
+} from '../topology/address.js';
 import { MAX_NODES } from './limits.js';
+import { cellsOf, separatorOf, type Separator } from './table-row.js';
+
+const LONGEST_LINE = 8192;
+
+/** The titles of a header row, in lower case and with letters only. */
+const TITLES = {
+  address: /^(node|server)?(address|addr|host|hostname|hostport|ip|ipaddress|endpoint|url)$/,
+  port: /^port$/,
+  zone: /^(zone|az|availabilityzone)$/,
+  /** The address, where no other column is. */
+  name: /^(nodes?|servers?|name)$/,
+  ignored: /^(notes?|comments?|remarks?|description|id|)$/,
+};
+
+const ROLE_TITLE = /role|type|shard|slot|primary|master|replica|slave/i;
+
+interface Header {
+  readonly separator: Separator;
+  readonly columns: readonly (keyof typeof TITLES)[];
+}
+
+type Fields = Partial<Record<'address' | 'port' | 'zone', string>>;
+type Complaint = (reason: string) => RctError;
 
 export interface ListedNode {
   readonly endpoint: Endpoint;
@@ -13,20 +43,30 @@ export async function readNodeList(path: string): Promise<ListedNode[]> {
   return parseNodeList(await readTextFile(path, 'the node list'), path);
 }
 
-/** One `ADDRESS [ZONE]` a line. A `#` at the start of a word begins a comment. */
+/** One `ADDRESS [PORT] [ZONE]` a line, or the columns that a header row names. */
 export function parseNodeList(text: string, path: string): ListedNode[] {
   const bad = (where: string, reason: string): RctError =>
     usageError(
       'bad-node-list',
       `${printable(path)}${where}: ${reason}`,
-      'Write one node a line: its address and, if it has one, its zone, as in "10.0.0.1:7000 east".',
+      'Write one node per line: its address and, if it has one, its zone, as in "10.0.0.1:7000 east".',
     );
   const nodes: ListedNode[] = [];
   const lineOf = new Map<string, number>();
+  let header: Header | undefined;
   for (const [index, line] of text.split('\n').entries()) {
     const where = `, line ${index + 1}`;
-    const node = parseLine(line, (reason) => bad(where, reason));
-    if (!node) continue;
+    const badLine: Complaint = (reason) => bad(where, reason);
+    if (/^\s*(#|$|"?sep=.?"?\s*$)/i.test(line)) continue;
+    if (line.length > LONGEST_LINE) throw badLine('it is far too long.');
+    const titles = parseHeader(line, badLine);
+    if (titles && !header && nodes.length > 0) {
+      throw badLine('a header row must come first. Start the lines above it with #.');
+    }
+    header = titles ?? header;
+    const fields = titles ? {} : header ? byHeader(line, header, badLine) : byPlace(line, badLine);
+    if (!Object.values(fields).some(Boolean)) continue;
+    const node = nodeOf(fields, badLine);
     const name = formatAddress(node.endpoint);
     const earlier = lineOf.get(name);
     if (earlier !== undefined) throw bad(where, `${name} is on line ${earlier} already.`);
@@ -38,19 +78,65 @@ export function parseNodeList(text: string, path: string): ListedNode[] {
   return nodes;
 }
 
-function parseLine(line: string, bad: (reason: string) => RctError): ListedNode | undefined {
-  // Files that were joined with cat have a byte-order mark at each seam, which counts as a space.
-  const [address, zone, ...rest] = line.replace(/(^|\s)#.*/s, '').match(/\S+/g) ?? [];
-  if (address === undefined) return undefined;
-  if (rest.length > 0) throw bad('there is more than an address and a zone.');
-  // The zone is not repeated: a misplaced password could stand there.
-  if (zone !== undefined && /:\d+$|:\/\//.test(zone)) throw bad('there are two addresses.');
-  if (zone !== undefined && !isZoneName(zone)) {
-    throw bad('a zone is at most 100 printable characters.');
+function parseHeader(line: string, bad: Complaint): Header | undefined {
+  const separator = ([',', ';', '\t'] as const).find((sign) => line.includes(sign)) ?? ' ';
+  const titles = cellsOf(line, separator);
+  // A hostname such as node1 or host.example is no title.
+  const kinds = titles.map((title) => {
+    const word = title.toLowerCase().replace(/[\s_:-]/g, '');
+    return (Object.keys(TITLES) as Header['columns']).find((kind) => TITLES[kind].test(word));
+  });
+  const at = kinds.includes('address') ? kinds.indexOf('address') : kinds.indexOf('name');
+  const isData = titles.some((title) => /^\d+$|:\d/.test(title));
+  if (at < 0 || isData || (kinds[at] === 'name' && kinds.includes(undefined))) return undefined;
+  const columns = kinds.map((kind, index) => {
+    const title = quoteInput(withoutCredentials(titles[index] ?? ''));
+    // A column that may be the zone, or that gives roles, must not be dropped in silence.
+    if (!kind && kinds.includes('zone') && !ROLE_TITLE.test(title)) return 'ignored';
+    if (!kind) throw bad(`the column ${title} is not one of address, port, zone and notes.`);
+    if (kind !== 'ignored' && kinds.indexOf(kind) < index) {
+      throw bad(`the column ${title} repeats an earlier one.`);
+    }
+    return index === at ? 'address' : kind;
+  });
+  return { separator, columns };
+}
+
+function byHeader(line: string, { separator, columns }: Header, bad: Complaint): Fields {
+  const cells = cellsOf(line, separator);
+  if (cells.length > columns.length) throw bad('there are more cells than the header row has.');
+  const cell = (kind: keyof Fields): string | undefined => cells[columns.indexOf(kind)];
+  return { address: cell('address'), port: cell('port')?.replace(/\.0$/, ''), zone: cell('zone') };
+}
+
+function byPlace(line: string, bad: Complaint): Fields {
+  const cells = cellsOf(line, separatorOf(line)).filter(Boolean);
+  // A spreadsheet with one column puts the whole line in quotes.
+  const [only = ''] = cells;
+  const [address = '', ...rest] = cells.length === 1 ? cellsOf(only, separatorOf(only)) : cells;
+  // A number of one or two digits is a zone.
+  const port = lacksPort(address) && /^\d{3,}$/.test(rest[0] ?? '') ? rest.shift() : undefined;
+  if (rest.length > 1) throw bad('there is more than an address and a zone.');
+  return { address, port, zone: rest[0] };
+}
+
+function nodeOf({ address, port, zone }: Fields, bad: Complaint): ListedNode {
+  if (!address) throw bad('there is no address.');
+  if (port && /:\d+$/.test(address) && !isHost(address)) {
+    throw bad('there are two ports.');
   }
+  // The zone is not repeated: a misplaced password could stand there.
+  if (zone && /:\d+$|:\/\//.test(zone)) throw bad('there are two addresses.');
+  if (zone && !isZoneName(zone)) throw bad('a zone is at most 100 printable characters.');
+  const host = address.includes(':') && isHost(address) ? `[${address}]` : address;
   try {
-    return { endpoint: parseEndpoint(address), ...(zone && { zone }) };
+    return { endpoint: parseEndpoint(port ? `${host}:${port}` : address), ...(zone && { zone }) };
   } catch (error) {
     throw error instanceof RctError ? bad(error.message) : error;
   }
+}
+
+// In fd00::3:7000, as the servers print it, the last part is the port.
+function lacksPort(address: string): boolean {
+  return !/:\d+(@\d+)?$/.test(address) || /::\d+$/.test(address);
 }

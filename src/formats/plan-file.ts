@@ -1,20 +1,19 @@
 import * as z from 'zod/mini';
-import { messageOf, RctError, required, usageError } from '../errors/rct-error.js';
-import { printable, quoteInput } from '../errors/wording.js';
+import { RctError, required, usageError } from '../errors/rct-error.js';
+import { printable, quoteInput } from '../text/wording.js';
 import { renameNodes, type Plan, type PlanNode, type Step } from '../planning/plan.js';
 import type { SavedPlan } from '../planning/saved/saved-plan.js';
 import { formatAddress, parseAddress } from '../topology/address.js';
 import { isPresent } from '../topology/presence.js';
 import { SlotSet } from '../topology/slots.js';
-import { entryAddress } from '../topology/suggest.js';
-import { shortId, type Topology } from '../topology/topology.js';
+import { entryAddress, shortId, type Topology } from '../topology/topology.js';
+import { parseJson } from './json-document.js';
 import { MAX_NODES } from './limits.js';
 import { nodeId, slotSet } from './plan-fields.js';
 import { repairSchema } from './repair-schema.js';
 
 export const MAX_PLAN_FILE_BYTES = 16 * 1024 * 1024;
 const FORMAT = 'rct-plan';
-const MAX_DEPTH = 16;
 
 const address = z.string().check(z.refine(isAddress, 'write host:port'));
 const lines = z.array(z.pipe(z.string(), z.transform(printable)));
@@ -37,6 +36,10 @@ const step: z.ZodMiniType<Step> = z.discriminatedUnion('kind', [
     replicas: z.array(z.strictObject({ node: nodeId, primary: nodeId })),
   }),
   z.strictObject({ kind: z.literal('copy-functions'), from: nodeId, nodes: nodeIds }),
+  z.strictObject({
+    kind: z.literal('copy-users'),
+    copies: z.array(z.strictObject({ node: nodeId, users: z.array(z.string()) })),
+  }),
   z.strictObject({ kind: z.literal('move-slots'), moves: z.array(move) }),
   z.strictObject({
     kind: z.literal('failover'),
@@ -56,7 +59,7 @@ const nodeName = z.object({
 
 const header = z.object({
   format: z.literal(FORMAT),
-  version: z.literal(1, 'this rct reads only version 1, written as a number'),
+  version: z.literal([1, 2], 'this rct reads only versions 1 and 2, written as a number'),
   nodes: z.array(nodeName).check(z.minLength(1), z.maxLength(MAX_NODES)),
 });
 
@@ -87,7 +90,12 @@ export function formatPlanFile(plan: Plan, topology: Topology): string {
     const seen = topology.byId.get(node.id);
     return { ...renameNodes(node, labels), id: node.id, reachable: !!seen && isPresent(seen) };
   });
-  const head = { format: FORMAT, version: 1, operation, entry: entryAddress(topology) };
+  const head = {
+    format: FORMAT,
+    version: versionFor(steps),
+    operation,
+    entry: entryAddress(topology),
+  };
   const document = { ...head, steps: renameNodes(steps, labels), notes, warnings, dataLoss, nodes };
   function readable(this: Record<string, unknown>, key: string, value: unknown): unknown {
     const original = this[key];
@@ -95,6 +103,12 @@ export function formatPlanFile(plan: Plan, topology: Topology): string {
     return key === 'engine' ? undefined : value;
   }
   return `${JSON.stringify(document, readable, 2)}\n`;
+}
+
+/** The lowest that can hold these steps, so that an older rct runs what it can and refuses the rest. */
+function versionFor(steps: readonly Step[]): number {
+  const kinds = steps.map((one) => (one.kind === 'repair' ? one.repair.kind : one.kind));
+  return kinds.includes('copy-users') || kinds.includes('drop-claims') ? 2 : 1;
 }
 
 /** True also of a plan that is damaged, so that its error speaks of a plan. */
@@ -110,35 +124,28 @@ export function parsePlanFile(text: string, file: string): SavedPlan {
       'Restore the file, or save the plan again with --save-plan.',
     );
   const check = <T>(schema: z.ZodMiniType<T>, value: unknown): T => {
-    const result = schema.safeParse(value, { reportInput: true });
+    const result = schema.safeParse(value, { reportInput: true, error: explainByCode });
     if (result.success) return result.data;
     const issue = required(result.error.issues[0], 'an issue');
     const keys = issue.code === 'unrecognized_keys' ? issue.keys.slice(0, 1) : [];
 
     throw bad(`${quoteInput([...issue.path, ...keys].join('.'))} is not valid: ${explain(issue)}`);
   };
-  let document: unknown;
-  try {
-    document = JSON.parse(text);
-  } catch (error) {
-    const position = / at position (\d+)/.exec(messageOf(error))?.[1];
-    const where = position ? ` at line ${text.slice(0, Number(position)).split('\n').length}` : '';
-    throw bad(
-      `it is not valid JSON${where}. It may be cut short, or hold a comment, a comma too many or the marks of a merge conflict`,
-    );
-  }
-  if (isDeeperThan(MAX_DEPTH, document)) throw bad(`the limit is ${MAX_DEPTH} levels of nesting`);
+  const document = parseJson(text, bad);
   const ids = new Map(check(header, document).nodes.map((node) => [labelOf(node), node.id]));
   return check(planFile, renameNodes(document, ids));
 }
 
 function explain(issue: z.core.$ZodIssue): string {
   if (issue.code === 'unrecognized_keys') return 'a plan has no such field';
-  if (issue.input === undefined) return 'it is missing';
-  if (issue.message !== 'Invalid input') return issue.message;
+  return issue.input === undefined ? 'it is missing' : issue.message;
+}
+
+/** zod asks this where the schema has no message of its own. */
+function explainByCode(issue: z.core.$ZodRawIssue): string {
   if (issue.code === 'invalid_value') return `it must be ${issue.values.map(String).join(' or ')}`;
   if (issue.code === 'invalid_type') return `it must be of the type ${issue.expected}`;
-  return 'rct writes no such value there';
+  return 'rct never writes such a value in that field';
 }
 
 function labelOf({ id, address }: Pick<PlanNode, 'id' | 'address'>): string {
@@ -152,9 +159,4 @@ function isAddress(text: string): boolean {
     if (error instanceof RctError) return false;
     throw error;
   }
-}
-
-function isDeeperThan(levels: number, value: unknown): boolean {
-  if (typeof value !== 'object' || value === null) return false;
-  return levels === 0 || Object.values(value).some((inner) => isDeeperThan(levels - 1, inner));
 }

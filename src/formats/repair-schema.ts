@@ -6,6 +6,7 @@ import { nodeId as node, slotSet as slots } from './plan-fields.js';
 export const repairSchema: z.ZodMiniType<Repair> = z.discriminatedUnion('kind', [
   z.strictObject({ kind: z.literal('close-slots'), node, slots }),
   z.strictObject({ kind: z.literal('release-slots'), node, slots, owner: node }),
+  z.strictObject({ kind: z.literal('drop-claims'), node, slots }),
   z.strictObject({ kind: z.literal('own-slots'), node, slots }),
   z.strictObject({ kind: z.literal('raise-epoch'), node }),
   z.strictObject({

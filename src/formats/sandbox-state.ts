@@ -3,6 +3,7 @@ import { join } from 'node:path';
 import * as z from 'zod/mini';
 import { usageError, type RctError } from '../errors/rct-error.js';
 import { describeFileError, readTextFile } from '../files/text-file.js';
+import { parseJson } from './json-document.js';
 
 export const MOST_SANDBOX_NODES = 200;
 
@@ -50,12 +51,7 @@ export async function readSandboxState(dir: string): Promise<SandboxState | unde
 }
 
 export function parseSandboxState(text: string, path: string): SandboxState {
-  let document: unknown;
-  try {
-    document = JSON.parse(text);
-  } catch {
-    throw unreadable(path, 'it is not JSON');
-  }
+  const document = parseJson(text, (reason) => unreadable(path, reason));
   const version = z.object({ version: z.int() }).safeParse(document).data?.version ?? 1;
   if (version > 1) {
     throw usageError(

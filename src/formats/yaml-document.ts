@@ -1,8 +1,9 @@
 import { Composer, isAlias, isMap, isScalar, isSeq, Lexer, LineCounter, Parser } from 'yaml';
 import type { CST, ParsedNode, YAMLMap } from 'yaml';
 import type { RctError } from '../errors/rct-error.js';
-import { formatNumber, quoteInput } from '../errors/wording.js';
+import { formatNumber, quoteInput } from '../text/wording.js';
 import { withoutCredentials } from '../topology/address.js';
+import { MAX_DEPTH } from './limits.js';
 
 export type Path = readonly PropertyKey[];
 
@@ -15,7 +16,6 @@ export interface YamlDocument {
   readonly lineOf: (path: Path) => number;
 }
 
-const MAX_DEPTH = 16;
 const MAX_TOKENS = 200_000;
 /** Counted after aliases are expanded. */
 const MAX_VALUES = 50_000;
@@ -55,7 +55,10 @@ function compose(text: string, counter: LineCounter, bad: Complaint): ParsedNode
     tokens.push(...parser.next(lexeme));
     if (parser.stack.length > MAX_DEPTH + 2) throw bad(parser.offset, TOO_DEEP);
     if (++seen > MAX_TOKENS) {
-      throw bad(parser.offset, `the limit is ${formatNumber(MAX_TOKENS)} words and signs.`);
+      throw bad(
+        parser.offset,
+        `the limit is ${formatNumber(MAX_TOKENS)} words and punctuation marks.`,
+      );
     }
   }
   tokens.push(...parser.end());
@@ -100,7 +103,10 @@ class ValueReader {
     if (!this.offsets.has(path.join('\n'))) this.offsets.set(path.join('\n'), offset);
     if (depth > MAX_DEPTH) throw this.bad(offset, TOO_DEEP);
     if (++this.values > MAX_VALUES) {
-      throw this.bad(offset, `the limit is ${formatNumber(MAX_VALUES)} values, aliases expanded.`);
+      throw this.bad(
+        offset,
+        `the limit is ${formatNumber(MAX_VALUES)} values, counted after aliases are expanded.`,
+      );
     }
     if (isAlias(node)) {
       const target = this.anchors.get(node.source);

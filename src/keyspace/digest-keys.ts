@@ -1,16 +1,18 @@
 import pMap from 'p-map';
 import type { NodeConnection } from '../connection/node-connection.js';
 import { ReplyError } from '../connection/node-errors.js';
-import { serverTime } from '../connection/reads.js';
-import { asBytes, asText } from '../connection/replies.js';
+import { serverTime } from '../cluster/reads.js';
+import { asText } from '../connection/replies.js';
 import { throwIfStopped } from '../connection/wait.js';
 import { keySlot } from '../topology/key-slot.js';
 import { SLOT_COUNT, type SlotSet } from '../topology/slots.js';
-import { glanceAt } from './glance.js';
+import { contentOf, isOpaque } from './content.js';
+import { summarizeKeys } from './key-summary.js';
 import { Hasher } from './hasher.js';
-import { KeyDigest, type Digested, type KeyIdentity } from './key-digest.js';
-import { hasFieldExpiry, isCoreType, readValue } from './read-value.js';
+import { KeyDigest, type Digested, type DigestVersion, type KeyIdentity } from './key-digest.js';
+import { hasFieldExpiry } from './read-value.js';
 import { Repeats } from './repeats.js';
+import { roomOf } from './reply-room.js';
 import { scanKeys } from './scan.js';
 
 export interface DigestJob {
@@ -19,6 +21,7 @@ export interface DigestJob {
   readonly database: number;
   /** The slots that the primary owns. */
   readonly slots: SlotSet;
+  readonly version: DigestVersion;
   readonly signal: AbortSignal;
   readonly emit: (digested: Digested) => void;
   /** Hears of keys that no client can reach, because they lie in another primary's slot. */
@@ -29,12 +32,10 @@ export interface DigestJob {
 
 const KEYS_A_PAGE = 500;
 const LARGE_KEYS_AT_ONCE = 16;
-// The version of the format and a checksum.
-const DUMP_TRAILER_BYTES = 10;
 
 /** Digests every key in one database of one primary. Keys that expire may come twice. */
 export async function digestKeys(job: DigestJob): Promise<void> {
-  const { connection, database, signal } = job;
+  const { connection, database, version, signal } = job;
   // Reading everything would otherwise make every key look recently used to eviction.
   await connection.pipeline([['CLIENT', 'NO-TOUCH', 'ON']]);
   const fieldExpiry = await hasFieldExpiry(connection);
@@ -50,51 +51,53 @@ export async function digestKeys(job: DigestJob): Promise<void> {
     job.onStranded(page.length - keys.length);
     throwIfStopped(signal);
     while (keys.length > 0) {
-      const [now, glances] = await Promise.all([
+      const [now, summaries] = await Promise.all([
         serverTime(connection),
-        glanceAt(connection, keys, fieldExpiry),
+        summarizeKeys(connection, keys, fieldExpiry),
       ]);
       const large: KeyIdentity[] = [];
-      for (const { key, type, ttlMs, whole } of glances) {
+      for (const { key, type, ttlMs, whole } of summaries) {
         if (ttlMs === -2 || type === 'none') continue;
         const expiresAt = ttlMs < 0 ? Infinity : now + ttlMs;
         const identity = { database, key, slot: keySlot(key), type, expiresAt };
-        if (whole) new KeyDigest(identity, hasher, emit).finishWith(whole);
+        if (whole) new KeyDigest(identity, hasher, emit, version).finishWith(whole);
         else large.push(identity);
       }
-      await pMap(large, (identity) => digestInPieces(identity, { ...job, emit }, fieldExpiry), {
-        concurrency: LARGE_KEYS_AT_ONCE,
-      });
-      keys = keys.slice(glances.length);
+      await pMap(
+        large,
+        (identity) =>
+          roomOf(connection).retrying(() =>
+            digestInPieces(identity, { ...job, emit }, fieldExpiry),
+          ),
+        {
+          concurrency: LARGE_KEYS_AT_ONCE,
+        },
+      );
+      keys = keys.slice(summaries.length);
     }
   }
 }
 
 async function digestInPieces(
   identity: KeyIdentity,
-  { connection, signal, emit, onOpaque }: DigestJob,
+  { connection, version, signal, emit, onOpaque }: DigestJob,
   fieldExpiry: boolean,
 ): Promise<void> {
   const { key, type } = identity;
   const isStillThere = async (): Promise<boolean> =>
     asText(await connection.call('TYPE', key)) === type;
-  const digest = new KeyDigest(identity, new Hasher(), emit);
+  const digest = new KeyDigest(identity, new Hasher(), emit, version);
   try {
-    if (isCoreType(type)) {
-      for await (const piece of readValue(connection, key, type, { fieldExpiry })) {
-        throwIfStopped(signal);
-        digest.add(piece);
-      }
-    } else {
-      const payload = await connection.call('DUMP', key);
-      if (payload === null) return;
-      digest.add({ kind: 'string', bytes: asBytes(payload).subarray(0, -DUMP_TRAILER_BYTES) });
-      onOpaque(type);
+    for await (const piece of contentOf(connection, identity, { fieldExpiry, version })) {
+      throwIfStopped(signal);
+      digest.add(piece);
     }
   } catch (error) {
     if (error instanceof ReplyError && !(await isStillThere())) return;
     throw error;
   }
   // A key that expired while it was read would pass for a shorter value.
-  if (await isStillThere()) digest.finish();
+  if (!(await isStillThere())) return;
+  digest.finish();
+  if (isOpaque(type, version)) onOpaque(type);
 }

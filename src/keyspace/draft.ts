@@ -8,9 +8,9 @@ import { messageOf } from '../errors/rct-error.js';
 import type { ClusterClient } from '../routing/cluster-client.js';
 import { keyInSlots } from '../topology/key-in-slot.js';
 import { keySlot } from '../topology/key-slot.js';
-import type { StreamEntry } from './read-stream.js';
-import { readValue, type CoreType, type Piece } from './read-value.js';
+import { readValue, type CoreType } from './read-value.js';
 import { pieceCommands, type Abilities } from './write-piece.js';
+import { isStreamPiece, StreamWriter } from './write-stream.js';
 
 // Renewed with each piece, so that even a killed run leaves nothing for long.
 const LIFETIME_MS = 10 * 60 * 1000;
@@ -43,11 +43,18 @@ export class Draft {
 
   constructor(
     private readonly original: Original,
+    /** The name that the whole copy will get. */
+    destination: Buffer,
     private readonly client: ClusterClient,
     private readonly abilities: Abilities,
+    /** Calls `send` once the cluster has room for these commands. */
+    private readonly whenRoom: (
+      commands: readonly Command[],
+      send: () => Promise<void>,
+    ) => Promise<void>,
   ) {
     // Not every key can serve as a hash tag: it may be empty, or hold a brace.
-    const stem = keyInSlots('rct-draft:', [keySlot(original.key)]);
+    const stem = keyInSlots('rct-draft:', [keySlot(destination)]);
     this.name = Buffer.from(`${stem}:${randomBytes(8).toString('hex')}`);
   }
 
@@ -55,7 +62,7 @@ export class Draft {
     const first = await this.fill([], signal);
     if (this.orphans.size === 0) return first;
     await this.discard();
-    return this.fill([...this.orphans].sort(compareIds), signal);
+    return this.fill([...this.orphans], signal);
   }
 
   async discard(): Promise<void> {
@@ -66,31 +73,38 @@ export class Draft {
   private async fill(standIns: readonly string[], signal: AbortSignal): Promise<Drafted> {
     const { connection, key, type, fieldExpiry } = this.original;
     let mayExpire = 0;
-    const pieces = readValue(connection, key, type, { fieldExpiry });
-    for await (const piece of withStandIns(pieces, standIns)) {
+    const stream = new StreamWriter(this.name, this.abilities, standIns);
+    for await (const piece of readValue(connection, key, type, { fieldExpiry })) {
       throwIfStopped(signal);
       if (piece.kind === 'hash') {
         mayExpire += piece.fields.filter(({ expiresAt }) => expiresAt !== undefined).length;
         if (mayExpire > 0 && !this.abilities.fieldExpiry) return 'no-field-expiry';
       }
-      const replies = await this.write(pieceCommands(this.name, piece, this.abilities));
+      const replies = await this.write(
+        isStreamPiece(piece) ? stream.add(piece) : pieceCommands(this.name, piece),
+      );
       if (piece.kind !== 'stream-pending') continue;
       const unclaimed = piece.pending.filter((_, at) => asList(replies[at]).length === 0);
       for (const { id } of unclaimed) this.orphans.add(id);
     }
-    await this.write(standIns.map((id) => ['XDEL', this.name, id]));
+    await this.write(stream.finish());
     // The draft may have been evicted, or have expired, and been begun again by a later piece.
     const [wanted, got] = await Promise.all([
       connection.call(LENGTH_COMMANDS[type], key),
       this.client.call(LENGTH_COMMANDS[type], this.name),
     ]);
+    // A hash whose last field has expired is gone.
+    if (mayExpire > 0 && got === 0) return 'torn';
     return Math.abs(asNumber(wanted) - asNumber(got)) <= mayExpire ? 'whole' : 'torn';
   }
 
   private async write(commands: readonly Command[]): Promise<Reply[]> {
     const all: Reply[] = [];
     for (const some of chunksOf(commands, COMMANDS_AT_ONCE)) {
-      const replies = await this.client.transaction([...some, ['PEXPIRE', this.name, LIFETIME_MS]]);
+      let replies: Reply[] = [];
+      await this.whenRoom(some, async () => {
+        replies = await this.client.transaction([...some, ['PEXPIRE', this.name, LIFETIME_MS]]);
+      });
       const failed = replies.findIndex((reply) => reply instanceof Error);
       if (failed >= 0) {
         const node = this.client.ownerOf(keySlot(this.name)) ?? 'The cluster';
@@ -100,29 +114,4 @@ export class Draft {
     }
     return all;
   }
-}
-
-async function* withStandIns(
-  pieces: AsyncIterable<Piece>,
-  ids: readonly string[],
-): AsyncGenerator<Piece> {
-  const waiting = ids.map((id): StreamEntry => ({ id, fields: [Buffer.of(), Buffer.of()] }));
-  for await (const piece of pieces) {
-    if (waiting.length === 0) yield piece;
-    else if (piece.kind === 'stream-entries') {
-      const last = piece.entries.at(-1)?.id ?? '0-0';
-      const due = waiting.splice(
-        0,
-        waiting.findLastIndex(({ id }) => compareIds(id, last) < 0) + 1,
-      );
-      const entries = [...due, ...piece.entries].sort((a, b) => compareIds(a.id, b.id));
-      yield { kind: 'stream-entries', entries };
-    } else yield* [{ kind: 'stream-entries', entries: waiting.splice(0) }, piece];
-  }
-}
-
-function compareIds(a: string, b: string): number {
-  const rank = (id: string): bigint =>
-    id.split('-').reduce((sum, part) => (sum << 64n) + BigInt(part), 0n);
-  return Number(rank(a) - rank(b));
 }

@@ -1,12 +1,15 @@
 import { createHash } from 'node:crypto';
+import { runsWithin } from '../collections/groups.js';
 import type { NodeConnection } from '../connection/node-connection.js';
-import { tryScript } from '../connection/read-script.js';
-import { serverTime } from '../connection/reads.js';
+import { ReplyError } from '../connection/node-errors.js';
+import { tryScript } from '../cluster/read-script.js';
+import { serverTime } from '../cluster/reads.js';
 import { asBytes, asList, asNumber, type Reply } from '../connection/replies.js';
+import { measureKeys, NEVER_SAMPLED_BYTES, WALKED_BYTES } from './key-sizes.js';
+import { roomOf } from './reply-room.js';
 
-/** A key that takes more memory than this would hold up a server if it went in one command. */
-const LARGE_BYTES = 4 * 1024 * 1024;
-const BYTES_A_CALL = 4 * 1024 * 1024;
+// Smaller keys are many, and a size for each would slow the reply down.
+const SMALL_BYTES = 512;
 
 /** As PTTL and PEXPIRETIME say it. */
 export const [NEVER, GONE] = [-1, -2];
@@ -17,6 +20,8 @@ export interface DumpedKey {
   readonly expiresAt: number;
   /** What DUMP gave. A key that is large or gone has none. */
   readonly payload?: Buffer;
+  /** No less than the memory that a key with a payload takes. */
+  readonly bytes?: number;
   /** The name of a command that makes the whole value, and its arguments after the key. */
   readonly recipe?: readonly Buffer[];
 }
@@ -24,11 +29,12 @@ export interface DumpedKey {
 export interface DumpOptions {
   /** Asks for the recipes of values that are small enough to have one. */
   readonly recipes?: boolean;
-  readonly largeBytes?: number;
+  /** Gives a payload even for a large key, if the server can send it. */
+  readonly whole?: boolean;
 }
 
 // Before Redis 7 there is only PTTL, which gives an exact time if the clock stood still around it.
-const EXPIRY_OF = `
+export const EXPIRY_OF = `
 local call, exact = redis.call, nil
 local function now()
   local time = call('TIME')
@@ -46,8 +52,16 @@ local function expiryOf(key)
   return math.min(at, 2 ^ 53 - 1)
 end`;
 
+// A plain MEMORY USAGE guesses from five elements. Where it says enough already, a walk is spared.
+const SIZE_OF = `
+local function sizeOf(key, enough)
+  local size = redis.call('MEMORY', 'USAGE', key)
+  if not size or size <= ${NEVER_SAMPLED_BYTES} or size > enough then return size end
+  return redis.call('MEMORY', 'USAGE', key, 'SAMPLES', '0')
+end`;
+
 // Gives an expiry time and a value for each key, until it has gathered enough for one reply.
-const DUMP_SCRIPT = `${EXPIRY_OF}
+const DUMP_SCRIPT = `${EXPIRY_OF}${SIZE_OF}
 local function fieldsExpire(key, items)
   local names = {}
   for i = 1, #items, 2 do names[#names + 1] = items[i] end
@@ -70,23 +84,32 @@ local function recipeOf(key, size)
   if kind == 'hash' and fieldsExpire(key, items) then return nil end
   return {name, unpack(items)}
 end
-local reply, budget, large = {}, ${BYTES_A_CALL}, tonumber(ARGV[2])
+local reply, large = {}, tonumber(ARGV[2])
+local budget = large
 for i = 3, #ARGV do
   local key, value = ARGV[i], false
-  local size = call('MEMORY', 'USAGE', key)
+  local size = sizeOf(key, large)
   if size and size <= large then
+    if size > budget then break end
     value = call('DUMP', key)
-    budget = budget - math.max(size, value and #value or 0)
-    if value and ARGV[1] == '1' then value = {value, recipeOf(key, size)} end
+    size = math.max(size, value and #value or 0)
+    if value and ARGV[1] == '1' then value = {value, size, recipeOf(key, size)}
+    elseif value and size > ${SMALL_BYTES} then value = {value, size} end
   end
   reply[2 * i - 5], reply[2 * i - 4] = expiryOf(key), value
+  budget = budget - math.min(size or 0, value and large or large / 16)
   if budget < 0 then break end
 end
 return reply`;
 
-const SIZES_SCRIPT = `
-local sizes = {}
-for i, key in ipairs(ARGV) do sizes[i] = redis.call('MEMORY', 'USAGE', key) end
+// Gives the sizes of the first keys, until it has walked enough for one call.
+const SIZES_SCRIPT = `${SIZE_OF}
+local sizes, budget = {}, ${WALKED_BYTES}
+for i, key in ipairs(ARGV) do
+  sizes[i] = sizeOf(key, math.huge) or 0
+  budget = budget - sizes[i]
+  if budget < 0 then break end
+end
 return sizes`;
 
 // Takes a key, its expiry time and the SHA-1 of its payload in turn, and gives 1 for each key gone.
@@ -104,39 +127,50 @@ return gone`;
 
 /** Reads many keys of one server. */
 export class KeyDumper {
+  /** Without scripts, keys are measured first, and it is a waste to measure more than will fit. */
+  private keysACall = Infinity;
+
   constructor(readonly connection: NodeConnection) {}
 
-  /** The memory that each key takes, and 0 for one that does not exist. */
+  /** The true memory that each key takes, and 0 for one that does not exist. */
   async sizes(keys: readonly Buffer[]): Promise<number[]> {
-    const sizes =
-      (await this.evaluate(SIZES_SCRIPT, keys)) ??
-      (await this.connection.batch(keys.map((key) => ['MEMORY', 'USAGE', key])));
-    return sizes.map((size) => asNumber(size ?? 0));
+    const sizes: number[] = [];
+    while (sizes.length < keys.length) {
+      const rest = keys.slice(sizes.length);
+      const some = await roomOf(this.connection).inTurn(
+        async () =>
+          (await this.evaluate(SIZES_SCRIPT, rest))?.map(asNumber) ??
+          measureKeys(this.connection, rest),
+      );
+      for (const size of some) sizes.push(size);
+    }
+    return sizes;
   }
 
-  /** All of these keys in order, a few megabytes at a time. */
+  /** All of these keys in order, as many at a time as the server has room to send. */
   async *dump(keys: readonly Buffer[], options: DumpOptions = {}): AsyncGenerator<DumpedKey[]> {
-    const { recipes = false, largeBytes = LARGE_BYTES } = options;
+    const room = roomOf(this.connection);
     for (let rest = keys; rest.length > 0;) {
-      const flat = await this.evaluate(DUMP_SCRIPT, [Number(recipes), largeBytes, ...rest]);
-      const dumps = flat
-        ? rest
-            .slice(0, flat.length / 2)
-            .map((key, at) => dumped(key, flat[2 * at], flat[2 * at + 1]))
-        : await this.dumpByCommands(rest, largeBytes);
+      const read = (): Promise<DumpedKey[]> => room.inTurn(() => this.dumpFirst(rest, options));
+      const dumps = await (options.whole ? read() : room.retrying(read));
       rest = rest.slice(dumps.length);
       yield dumps;
     }
   }
 
-  /** Deletes, in one step, those that are still as they were dumped. Gives the others. */
+  /**
+   * Deletes, in one step, those that are still as they were dumped. Gives the others, which are all
+   * of them where scripts may not run.
+   */
   async deleteUnchanged(dumps: readonly DumpedKey[]): Promise<DumpedKey[]> {
     const witnesses = dumps.flatMap(({ key, expiresAt, payload = '' }) => [
       key,
       expiresAt,
       createHash('sha1').update(payload).digest('hex'),
     ]);
-    const gone = asList(await this.connection.send(['EVAL', DELETE_SCRIPT, 0, ...witnesses]));
+    const [reply] = await this.connection.pipeline([['EVAL', DELETE_SCRIPT, 0, ...witnesses]]);
+    if (reply instanceof ReplyError && !reply.unavailable) throw reply;
+    const gone = reply instanceof ReplyError ? [] : asList(reply);
     return dumps.filter((_, index) => gone[index] !== 1);
   }
 
@@ -144,23 +178,41 @@ export class KeyDumper {
     script: string,
     args: readonly (Buffer | number)[],
   ): Promise<Reply[] | undefined> {
+    if (roomOf(this.connection).isScarce) return undefined;
     const reply = await tryScript(this.connection, script, args);
     return reply ? asList(reply) : undefined;
   }
 
+  /** The first of these keys, at least one. */
+  private async dumpFirst(keys: readonly Buffer[], options: DumpOptions): Promise<DumpedKey[]> {
+    const { recipes = false, whole = false } = options;
+    const room = roomOf(this.connection);
+    const largeBytes = whole ? room.wholeBytes : room.callBytes;
+    const flat = await this.evaluate(DUMP_SCRIPT, [Number(recipes), largeBytes, ...keys]);
+    if (!flat) return this.dumpByCommands(keys, largeBytes);
+    return keys
+      .slice(0, flat.length / 2)
+      .map((key, at) => dumped(key, flat[2 * at], flat[2 * at + 1]));
+  }
+
   private async dumpByCommands(keys: readonly Buffer[], largeBytes: number): Promise<DumpedKey[]> {
-    const sizes = await this.sizes(keys);
-    const isSmall = (index: number): boolean => (sizes[index] ?? 0) <= largeBytes;
-    let bytes = 0;
-    const last = sizes.findIndex((size, at) => (bytes += isSmall(at) ? size : 0) > BYTES_A_CALL);
-    const some = keys.slice(0, last + 1 || keys.length);
+    const sizes = await measureKeys(this.connection, keys.slice(0, this.keysACall));
+    const weightOf = (size: number): number => (size > largeBytes ? 0 : size);
+    const [fitting = []] = runsWithin(sizes, largeBytes, weightOf);
+    const some = keys.slice(0, fitting.length);
+    this.keysACall = 2 * some.length + 16;
     const [payloads, times] = await Promise.all([
       Promise.all(
-        some.map(async (key, at) => (isSmall(at) ? this.connection.call('DUMP', key) : null)),
+        some.map(async (key, at) =>
+          (sizes[at] ?? 0) > largeBytes ? null : this.connection.call('DUMP', key),
+        ),
       ),
       expiryTimes(this.connection, some),
     ]);
-    return some.map((key, at) => dumped(key, times[at], payloads[at]));
+    return some.map((key, at) => {
+      const payload = payloads[at];
+      return dumped(key, times[at], payload && [payload, sizes[at] ?? 0]);
+    });
   }
 }
 
@@ -182,8 +234,8 @@ export async function expiryTimes(
 function dumped(key: Buffer, time: Reply | undefined, value: Reply | undefined): DumpedKey {
   const expiresAt = asNumber(time);
   if (!value || expiresAt === GONE) return { key, expiresAt };
-  if (!Array.isArray(value)) return { key, expiresAt, payload: asBytes(value) };
-  const [payload, recipe] = value;
+  if (!Array.isArray(value)) return { key, expiresAt, payload: asBytes(value), bytes: SMALL_BYTES };
+  const [payload, size, recipe] = value;
   const parts = recipe ? asList(recipe).map(asBytes) : undefined;
-  return { key, expiresAt, payload: asBytes(payload), recipe: parts };
+  return { key, expiresAt, payload: asBytes(payload), bytes: asNumber(size), recipe: parts };
 }

@@ -1,8 +1,15 @@
 import { addDigests, Hasher } from './hasher.js';
+import { LONGEST_HYPERLOGLOG, plainHyperLogLog } from './hyperloglog.js';
 import type { HashField, Piece } from './read-value.js';
+import type { VectorPiece } from './read-vectors.js';
 import { Repeats } from './repeats.js';
 
-// Saved fingerprints depend on every byte that is hashed here. A change needs a new file version.
+/**
+ * Saved fingerprints depend on every byte that is hashed here, so a change needs a new version.
+ * Version 1 takes a HyperLogLog as its bytes, and a vector set as its payload.
+ */
+export type DigestVersion = 1 | 2;
+export const DIGEST_VERSION = 2;
 
 /** A key, or a hash field that expires by itself, reduced to a number. */
 export interface Digested {
@@ -22,6 +29,7 @@ export interface KeyIdentity {
 }
 
 const STREAM_TAGS = { entry: 1, state: 2, group: 3, pending: 4 };
+const NO_BYTES = Buffer.of();
 const elementHasher = new Hasher();
 const typeNames = new Map<string, Buffer>();
 
@@ -32,13 +40,17 @@ export class KeyDigest {
   private repeats?: Repeats;
   private isWhole = false;
   private lastFieldExpiry?: number;
+  /** The start of a string, held back for as long as it may be a whole HyperLogLog. */
+  private start?: Buffer;
 
   /** `hasher` is this key's alone until `finish`. */
   constructor(
     private readonly identity: KeyIdentity,
     private readonly hasher: Hasher,
     private readonly emit: (digested: Digested) => void,
+    version: DigestVersion = DIGEST_VERSION,
   ) {
+    if (version > 1 && identity.type === 'string') this.start = NO_BYTES;
     this.identify(hasher);
   }
 
@@ -49,11 +61,11 @@ export class KeyDigest {
     this.finish();
   }
 
-  add(piece: Piece): void {
+  add(piece: Piece | VectorPiece): void {
     const { hasher } = this;
     switch (piece.kind) {
       case 'string':
-        hasher.raw(piece.bytes);
+        this.addBytes(piece.bytes);
         break;
       case 'list':
         for (const item of piece.items) hasher.item(item);
@@ -67,6 +79,15 @@ export class KeyDigest {
         break;
       case 'hash':
         for (const field of piece.fields) this.addField(field);
+        break;
+      case 'vector-settings':
+        for (const setting of piece.settings) hasher.item(Buffer.from(setting));
+        break;
+      case 'vectors':
+        for (const { name, vector, scales, attributes } of piece.elements) {
+          hasher.item(name).item(vector).item(attributes);
+          for (const scale of scales) hasher.number(scale);
+        }
         break;
       // Of a stream, counters and idle times are left out: versions and replicas differ in them.
       case 'stream-entries':
@@ -92,10 +113,17 @@ export class KeyDigest {
 
   finish(): void {
     const { slot, expiresAt } = this.identity;
+    if (this.start) this.hasher.raw(plainHyperLogLog(this.start));
     const digest = this.hasher.number(this.sum).finish();
     // A hash goes with its last field.
     const end = Math.min(expiresAt, this.lastFieldExpiry ?? Infinity);
     this.emit({ kind: 'key', slot, digest, expiresAt: end });
+  }
+
+  private addBytes(bytes: Buffer): void {
+    const all = this.start?.length ? Buffer.concat([this.start, bytes]) : bytes;
+    this.start = this.start && all.length <= LONGEST_HYPERLOGLOG ? all : undefined;
+    if (!this.start) this.hasher.raw(all);
   }
 
   /** A field that expires stands alone, so that its hash is the same with it and after it. */

@@ -2,6 +2,17 @@ import type { NodeConnection } from '../connection/node-connection.js';
 import { asBytes, asList, asMap, asNumber, asText, type Reply } from '../connection/replies.js';
 import type { PieceSize } from './piece-size.js';
 
+/** A counter of the server, which has 64 bits. */
+type Counter = number | bigint;
+
+/** How a stream of Redis 8.6 recognizes a repeated message. */
+export interface Idempotence {
+  readonly seconds: number;
+  readonly maxSize: number;
+  /** How many messages it remembers. Only DUMP shows which they are. */
+  readonly tracked: number;
+}
+
 export interface StreamEntry {
   readonly id: string;
   /** Names and values in turn. */
@@ -13,7 +24,7 @@ export interface PendingEntry {
   readonly id: string;
   readonly consumer: Buffer;
   readonly idleMs: number;
-  readonly deliveries: number;
+  readonly deliveries: Counter;
 }
 
 /** They come in this order: all entries, the state, then each group followed by its pending. */
@@ -23,14 +34,15 @@ export type StreamPiece =
       readonly kind: 'stream-state';
       readonly lastId: string;
       /** These two and `entriesRead` are unknown to Redis 6. */
-      readonly entriesAdded?: number;
+      readonly entriesAdded?: Counter;
       readonly maxDeletedId?: string;
+      readonly idempotence?: Idempotence;
     }
   | {
       readonly kind: 'stream-group';
       readonly group: Buffer;
       readonly lastDeliveredId: string;
-      readonly entriesRead?: number;
+      readonly entriesRead?: Counter;
       readonly consumers: readonly Buffer[];
     }
   | {
@@ -53,18 +65,33 @@ export async function* readStream(
     }));
     yield { kind: 'stream-entries', entries };
   }
-  const [info, groups] = await connection.batch([
-    ['XINFO', 'STREAM', key],
-    ['XINFO', 'GROUPS', key],
-  ]);
-  const state = asMap(info);
+  const state = asMap(await connection.call('XINFO', 'STREAM', key));
   yield {
     kind: 'stream-state',
     lastId: asText(state.get('last-generated-id')),
-    entriesAdded: optional(state.get('entries-added'), asNumber),
+    entriesAdded: optional(state.get('entries-added'), asCounter),
     maxDeletedId: optional(state.get('max-deleted-entry-id'), asText),
+    idempotence: idempotenceIn(state),
   };
-  for (const group of asList(groups)) yield* readGroup(connection, key, asMap(group), size);
+  yield* readGroups(connection, key, size);
+}
+
+export async function* readGroups(
+  connection: NodeConnection,
+  key: Buffer,
+  size: PieceSize,
+): AsyncGenerator<StreamPiece> {
+  const groups = asList(await connection.call('XINFO', 'GROUPS', key));
+  for (const group of groups) yield* readGroup(connection, key, asMap(group), size);
+}
+
+/** From the reply to XINFO STREAM. */
+export function idempotenceIn(info: ReadonlyMap<string, Reply>): Idempotence | undefined {
+  return optional(info.get('idmp-duration'), (seconds) => ({
+    seconds: asNumber(seconds),
+    maxSize: asNumber(info.get('idmp-maxsize')),
+    tracked: asNumber(info.get('iids-tracked')),
+  }));
 }
 
 async function* readGroup(
@@ -79,7 +106,7 @@ async function* readGroup(
     kind: 'stream-group',
     group,
     lastDeliveredId: asText(info.get('last-delivered-id')),
-    entriesRead: optional(info.get('entries-read'), asNumber),
+    entriesRead: optional(info.get('entries-read'), asCounter),
     consumers: consumers.map((consumer) => asBytes(asMap(consumer).get('name'))),
   };
   for await (const rows of pagesById(size, (from, count) =>
@@ -89,7 +116,7 @@ async function* readGroup(
       id: asText(id),
       consumer: asBytes(consumer),
       idleMs: asNumber(idleMs),
-      deliveries: asNumber(deliveries),
+      deliveries: asCounter(deliveries),
     }));
     yield { kind: 'stream-pending', group, pending };
   }
@@ -115,6 +142,10 @@ function idAfter(id: string): string | undefined {
   const [time = 0n, sequence = 0n] = id.split('-').map(BigInt);
   if (sequence + 1n < ID_PART_LIMIT) return `${time}-${sequence + 1n}`;
   return time + 1n < ID_PART_LIMIT ? `${time + 1n}-0` : undefined;
+}
+
+function asCounter(reply: Reply | undefined): Counter {
+  return typeof reply === 'bigint' ? reply : asNumber(reply);
 }
 
 function optional<T>(reply: Reply | undefined, parse: (reply: Reply) => T): T | undefined {

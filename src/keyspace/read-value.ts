@@ -1,7 +1,8 @@
 import { pairsOf } from '../collections/groups.js';
 import type { NodeConnection } from '../connection/node-connection.js';
+import { ReplyError } from '../connection/node-errors.js';
 import { asBytes, asList, asNumber, asText, type Reply } from '../connection/replies.js';
-import { BYTES_A_PIECE, PieceSize } from './piece-size.js';
+import { withinRoom, type PieceSize } from './piece-size.js';
 import { readStream, type StreamPiece } from './read-stream.js';
 import { scanPages } from './scan.js';
 
@@ -47,10 +48,21 @@ export function readValue(
   type: CoreType,
   { fieldExpiry, count }: ReadOptions,
 ): AsyncGenerator<Piece> {
-  const size = new PieceSize(count);
+  return withinRoom(connection, { key, type, count }, (size) =>
+    readPieces(connection, key, type, size, fieldExpiry),
+  );
+}
+
+function readPieces(
+  connection: NodeConnection,
+  key: Buffer,
+  type: CoreType,
+  size: PieceSize,
+  fieldExpiry: boolean,
+): AsyncGenerator<Piece> {
   switch (type) {
     case 'string':
-      return readString(connection, key);
+      return readString(connection, key, size.bytes);
     case 'list':
       return readList(connection, key, size);
     case 'set':
@@ -67,7 +79,7 @@ export function readValue(
 /** Whether fields of a hash can expire on this server. It touches no key. */
 export async function hasFieldExpiry(connection: NodeConnection): Promise<boolean> {
   const [reply] = await connection.pipeline([['HPEXPIRETIME']]);
-  return !(reply instanceof Error && /unknown command/i.test(reply.message));
+  return !(reply instanceof ReplyError && reply.unknownCommand);
 }
 
 /** From members and scores in turn. */
@@ -86,11 +98,15 @@ function parseScore(text: string): number {
   return Number(text);
 }
 
-async function* readString(connection: NodeConnection, key: Buffer): AsyncGenerator<Piece> {
-  for (let start = 0; ; start += BYTES_A_PIECE) {
-    const bytes = asBytes(await connection.call('GETRANGE', key, start, start + BYTES_A_PIECE - 1));
+async function* readString(
+  connection: NodeConnection,
+  key: Buffer,
+  step: number,
+): AsyncGenerator<Piece> {
+  for (let start = 0; ; start += step) {
+    const bytes = asBytes(await connection.call('GETRANGE', key, start, start + step - 1));
     if (start === 0 || bytes.length > 0) yield { kind: 'string', bytes };
-    if (bytes.length < BYTES_A_PIECE) return;
+    if (bytes.length < step) return;
   }
 }
 

@@ -1,8 +1,8 @@
 import { chunksOf, runsWithin } from '../collections/groups.js';
 import type { NodeConnection } from '../connection/node-connection.js';
-import { ReplyError } from '../connection/node-errors.js';
 import { asBytes, asList } from '../connection/replies.js';
 import { throwIfStopped } from '../connection/wait.js';
+import { measureKeys } from './key-sizes.js';
 
 // A server runs a whole burst before it serves anyone else, and this many take about a millisecond.
 const KEYS_A_BURST = 500;
@@ -18,7 +18,7 @@ export interface SampledKey {
   readonly key: Buffer;
   readonly database: number;
   readonly slot: number;
-  /** By MEMORY USAGE. */
+  /** The true memory that it takes. */
   readonly bytes: number;
   /** How many keys of its slot it stands for. */
   readonly weight: number;
@@ -57,14 +57,15 @@ export async function* sampleKeys(
     });
     for (const some of chunksOf(found, KEYS_A_BURST)) {
       throwIfStopped(signal);
-
-      const sizes = await connection.pipeline(some.map(({ key }) => ['MEMORY', 'USAGE', key]));
-      yield some.flatMap((sample, index) => {
-        const bytes = sizes[index];
-        if (bytes instanceof ReplyError && !['ASK', 'MOVED'].includes(bytes.prefix)) throw bytes;
-        // Otherwise it has expired or moved since it was listed.
-        return typeof bytes === 'number' ? { ...sample, bytes } : [];
-      });
+      const sizes = await measureKeys(
+        connection,
+        some.map(({ key }) => key),
+        { mayHaveMoved: true },
+      );
+      // One with no size has expired or moved since it was listed.
+      yield some
+        .map((sample, index) => ({ ...sample, bytes: sizes[index] ?? 0 }))
+        .filter(({ bytes }) => bytes > 0);
     }
   }
 }

@@ -1,7 +1,7 @@
 import { highest } from '../collections/ranking.js';
 import { addTo } from '../collections/totals.js';
-import type { Cluster } from '../connection/cluster.js';
-import { countInDatabase } from '../connection/key-counts.js';
+import type { Cluster } from '../cluster/cluster.js';
+import { countInDatabase } from '../cluster/key-counts.js';
 import type { NodeConnection } from '../connection/node-connection.js';
 import { asList, asMap, asNumber } from '../connection/replies.js';
 import { SLOT_COUNT } from '../topology/slots.js';

@@ -1,10 +1,11 @@
-import type { Cluster } from '../connection/cluster.js';
-import { compareLibraries, librarySources, readLibraries } from '../connection/functions.js';
+import type { Cluster } from '../cluster/cluster.js';
+import { compareLibraries, librarySources, readLibraries } from '../cluster/functions.js';
 import { required } from '../errors/rct-error.js';
 import { planAddNode, requireAddable, type Arrival } from '../planning/add-node.js';
 import type { Address } from '../topology/address.js';
 import { ownersOf, type ClusterNode, type Topology } from '../topology/topology.js';
 import type { Change } from './change.js';
+import { withUserCopies } from './newcomer-setup.js';
 import { identifyNewcomers } from './newcomers.js';
 
 export interface AddNodeRequest {
@@ -12,22 +13,26 @@ export interface AddNodeRequest {
   readonly as: Arrival['as'];
   /** For a replica: the address or ID of its primary. The default is the shard most in need. */
   readonly primary?: string;
+  /** A node that has its role already gets no ACL users either. */
+  readonly onlyIfNew?: boolean;
 }
 
-export function addNode({ address, as, primary }: AddNodeRequest): Change {
+export function addNode({ address, as, primary, onlyIfNew }: AddNodeRequest): Change {
   return {
     operation: 'add-node',
     newcomers: [address],
     async plan(topology, { cluster }) {
       const node = required((await identifyNewcomers(cluster, topology, [address]))[0], 'a node');
       requireAddable(topology, node);
-      return planAddNode(topology, {
+      const plan = planAddNode(topology, {
         node,
         as,
         primary: primary === undefined ? undefined : await cluster.resolve(topology, primary),
         // A replica gets the functions with its sync.
         functionSources: as === 'replica' ? [] : await functionSources(cluster, topology, node),
       });
+      if (onlyIfNew && plan.steps.length === 0) return plan;
+      return withUserCopies(plan, cluster, topology, [node]);
     },
   };
 }

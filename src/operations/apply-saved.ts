@@ -1,7 +1,7 @@
-import type { Cluster } from '../connection/cluster.js';
-import { compareLibraries, readLibraries } from '../connection/functions.js';
-import { isReport } from '../connection/report.js';
-import { renameNodes, type Step } from '../planning/plan.js';
+import type { Cluster } from '../cluster/cluster.js';
+import { compareLibraries, readLibraries } from '../cluster/functions.js';
+import { isReport } from '../cluster/report.js';
+import { nodesOfStep, renameNodes, type CopyUsersStep, type Step } from '../planning/plan.js';
 import { planRemainder, requireSameCluster } from '../planning/saved/remainder.js';
 import { firstUnsaved, isRepairPlan } from '../planning/saved/repairs.js';
 import {
@@ -11,9 +11,10 @@ import {
   type SavedPlan,
 } from '../planning/saved/saved-plan.js';
 import { parseAddress, type Address } from '../topology/address.js';
-import type { Topology } from '../topology/topology.js';
+import { reachableNodes, type Topology } from '../topology/topology.js';
 import type { Change } from './change.js';
 import { fix } from './fix.js';
+import { userCopiesFor } from './newcomer-setup.js';
 import { includeIf } from './newcomers.js';
 
 /** Where the cluster of a saved plan may answer. */
@@ -45,9 +46,9 @@ export function applySaved(saved: SavedPlan): Change {
           // A node that the plan has reset is known by its address alone.
           const isIt = (found: string): boolean =>
             found === id || (resets.has(id) && !known.has(found));
-          const sighting = await includeIf(cluster, parseAddress(address), isIt);
-          if (isReport(sighting) && isIt(sighting.view.myself.id)) {
-            newIds.set(id, sighting.view.myself.id);
+          const reported = await includeIf(cluster, parseAddress(address), isIt);
+          if (isReport(reported) && isIt(reported.view.myself.id)) {
+            newIds.set(id, reported.view.myself.id);
           }
         }),
       );
@@ -55,7 +56,13 @@ export function applySaved(saved: SavedPlan): Change {
       await cluster.observe();
     },
     async plan(topology, { cluster }) {
-      const current = renameNodes(saved, newIds);
+      const renamed = renameNodes(saved, newIds);
+      const steps = await Promise.all(
+        renamed.steps.map(async (step) =>
+          step.kind === 'copy-users' ? usersLeft(cluster, topology, step) : step,
+        ),
+      );
+      const current = { ...renamed, steps };
       return planRemainder(
         current,
         topology,
@@ -68,18 +75,34 @@ export function applySaved(saved: SavedPlan): Change {
 
 /** Runs what `fix` would do now, provided that all of it is in the saved plan. */
 function applyRepairs(saved: SavedPlan): Change {
+  const found = {};
   return {
-    ...fix(),
+    ...fix({}, found),
     async plan(topology, session) {
       requireSameCluster(saved, topology);
-      // Whether the saved repairs lose data is found out by trying, not read from the file.
-      let plan = await fix({ acceptDataLoss: true }).plan(topology, session);
-      if (firstUnsaved(plan, saved)) plan = await fix().plan(topology, session);
+      // Whether the saved repairs lose data or call moves off is found out by trying, not read
+      // from the file.
+      let plan = await fix({ acceptDataLoss: true }, found).plan(topology, session);
+      for (const request of [{}, { callOff: true, acceptDataLoss: true }, { callOff: true }]) {
+        if (firstUnsaved(plan, saved)) plan = await fix(request, found).plan(topology, session);
+      }
       const unsaved = firstUnsaved(plan, saved);
       if (unsaved) throw stalePlan(saved, `it needs another step ("${unsaved}")`);
       return plan.steps.length > 0 ? plan : { ...plan, notes: [DONE_ALREADY, ...plan.notes] };
     },
   };
+}
+
+/** Without the users that are there by now, or that can no longer be copied. */
+async function usersLeft(cluster: Cluster, topology: Topology, step: CopyUsersStep): Promise<Step> {
+  const nodes = reachableNodes(topology).filter(({ id }) => nodesOfStep(step).includes(id));
+  const due = await userCopiesFor(cluster, topology, nodes);
+  const copies = step.copies.map(({ node, users }) => ({
+    node,
+    users:
+      due.find((copy) => copy.node === node)?.users.filter((name) => users.includes(name)) ?? [],
+  }));
+  return { ...step, copies: copies.filter(({ users }) => users.length > 0) };
 }
 
 async function copiedAlready(

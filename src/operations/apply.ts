@@ -1,21 +1,22 @@
-import { librarySources } from '../connection/functions.js';
-import { absenceError, isReport, type Sighting } from '../connection/report.js';
+import { librarySources } from '../cluster/functions.js';
+import { absenceError, isReport, type ReportOrAbsence } from '../cluster/report.js';
 import { planApply } from '../planning/declared/apply.js';
 import type { ClusterSpec, Member, NodeSpec } from '../planning/declared/spec.js';
 import { formatAddress } from '../topology/address.js';
 import { nodesAt } from '../topology/find-node.js';
 import { isReachable, ownersOf, type Topology } from '../topology/topology.js';
 import type { Change } from './change.js';
+import { withUserCopies } from './newcomer-setup.js';
 import { includeIf, requireDistinct } from './newcomers.js';
 
 /** Makes the cluster match a file. The session's seeds and zones should be the file's too. */
 export function apply({ nodes, shards, replicas }: ClusterSpec): Change {
-  let found: { node: NodeSpec; sighting: Sighting }[] = [];
+  let found: { node: NodeSpec; reported: ReportOrAbsence }[] = [];
   return {
     operation: 'apply',
     async prepare({ cluster }) {
       found = await Promise.all(
-        nodes.map(async (node) => ({ node, sighting: await includeIf(cluster, node.address) })),
+        nodes.map(async (node) => ({ node, reported: await includeIf(cluster, node.address) })),
       );
       // The first snapshot may start from a node that has not joined.
       await cluster.observe();
@@ -30,21 +31,22 @@ export function apply({ nodes, shards, replicas }: ClusterSpec): Change {
       const sources = await librarySources(cluster, ownersOf(topology).filter(isReachable));
       // Remedies name the entry node, and the first node of the file may not have joined yet.
       const entryId = members.find(({ report }) => report?.clusterOk)?.id ?? topology.entryId;
-      return planApply({ ...topology, entryId }, { shards, replicas, members }, [
+      const plan = planApply({ ...topology, entryId }, { shards, replicas, members }, [
         ...sources.keys(),
       ]);
+      return withUserCopies(plan, cluster, topology);
     },
   };
 }
 
 function identify(
   topology: Topology,
-  { node: { address, weight }, sighting }: { node: NodeSpec; sighting: Sighting },
+  { node: { address, weight }, reported }: { node: NodeSpec; reported: ReportOrAbsence },
 ): Member {
-  const node = isReport(sighting)
-    ? topology.byId.get(sighting.view.myself.id)
+  const node = isReport(reported)
+    ? topology.byId.get(reported.view.myself.id)
     : nodesAt(topology, address)[0];
   if (node) return { ...node, weight };
   const gone = { reason: 'unreachable', detail: 'has stopped answering' } as const;
-  throw absenceError(formatAddress(address), isReport(sighting) ? gone : sighting);
+  throw absenceError(formatAddress(address), isReport(reported) ? gone : reported);
 }

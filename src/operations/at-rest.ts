@@ -1,9 +1,9 @@
-import { GOSSIP_GRACE_MS } from '../connection/gossip.js';
+import { GOSSIP_GRACE_MS } from '../cluster/gossip.js';
 import { lookUntil } from '../connection/wait.js';
 import { disagreements } from '../topology/agreement.js';
 import { DEFAULT_NODE_TIMEOUT_MS, REJOIN_DELAY_MS } from '../topology/server-traits.js';
 import { reachableNodes, type ReachableNode, type Topology } from '../topology/topology.js';
-import type { Session } from './session.js';
+import type { Session } from '../cluster/session.js';
 
 // A newcomer's delay runs from when it hears of slots, which may take until its peers' next ping.
 const HOLD_MS = DEFAULT_NODE_TIMEOUT_MS / 2 + REJOIN_DELAY_MS;
@@ -28,7 +28,12 @@ export function observeAtRest(
 
 function hasNewcomerOnHold(topology: Topology): boolean {
   const nodes = reachableNodes(topology).filter(({ failed }) => !failed);
+  const serving = new Set(nodes.filter(({ report }) => report.clusterOk).map(({ id }) => id));
+  // A node that knows only strangers will never hear of slots, so it is not waited for.
   const isOnHold = ({ role, slots, report }: ReachableNode): boolean =>
-    role === 'primary' && slots.isEmpty && !report.clusterOk && report.view.lines.length > 1;
-  return nodes.some(({ report }) => report.clusterOk) && nodes.some(isOnHold);
+    role === 'primary' &&
+    slots.isEmpty &&
+    !report.clusterOk &&
+    report.view.lines.some(({ id }) => serving.has(id));
+  return nodes.some(isOnHold);
 }

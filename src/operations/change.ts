@@ -1,4 +1,5 @@
 import { amended, kindOnceBegun, RctError, refusal, throwAsRefusal } from '../errors/rct-error.js';
+import { remedyList, replay, type Remedies, type Remedy } from '../errors/remedy.js';
 import type { MoveOptions } from '../migration/options.js';
 import type { Plan } from '../planning/plan.js';
 import type { Address } from '../topology/address.js';
@@ -6,11 +7,11 @@ import { summarizeShards, type ShardSummary } from '../topology/summary.js';
 import type { Topology } from '../topology/topology.js';
 import { observeAtRest } from './at-rest.js';
 import type { Gate } from './gate.js';
-import { ClusterLock } from './lock.js';
+import { withLock, type LockedSession } from './with-lock.js';
 import { executePlan, preflightPlan } from './run-plan.js';
-import type { Session } from './session.js';
+import type { Session } from '../cluster/session.js';
 import type { Outcome } from './steps/step.js';
-import type { Verification, VerifyMode, Watch } from './verify/watch.js';
+import type { Verification, VerifyMode, Watch } from '../verify/watch.js';
 
 /** One changing command, as far as it differs from the others. */
 export interface Change {
@@ -23,7 +24,7 @@ export interface Change {
   readonly isPassing?: (topology: Topology) => boolean;
   plan(topology: Topology, session: Session): Plan | Promise<Plan>;
   /** The next step after a run that stopped early, where "run it again" would be wrong. */
-  resume?(plan: Plan, now: Topology): string;
+  resume?(plan: Plan, now: Topology): Remedies;
 }
 
 export interface ChangeSession extends Session {
@@ -47,34 +48,44 @@ const STALE_AFTER_MS = 1000;
 /** The road that every change takes: lock, observe, plan, preflight, gate, execute, settle. */
 export async function changeCluster(given: ChangeSession, change: Change): Promise<ChangeResult> {
   const { cluster, gate } = given;
-  const lock = new ClusterLock(cluster, change.operation);
-  const session = { ...given, signal: AbortSignal.any([given.signal, lock.lost]) };
+  const includeNewcomers = async (): Promise<void> => {
+    await Promise.all((change.newcomers ?? []).map((address) => cluster.include(address)));
+    await change.prepare?.(given);
+  };
+  const findNodes = (): Promise<Topology> => includeNewcomers().then(() => cluster.observe());
+  cluster.inquire('probe');
+  if (!gate.mayOpen) await includeNewcomers();
+  return withLock(given, { operation: change.operation, gate, findNodes }, (session) =>
+    planAndRun(session, change),
+  );
+}
+
+async function planAndRun(
+  session: ChangeSession & LockedSession,
+  change: Change,
+): Promise<ChangeResult> {
+  const { gate } = session;
   const outcome: Outcome = { movedSlots: 0, movedKeys: 0, failovers: [], rescueFiles: [] };
   let watch: Watch | undefined;
   try {
-    await Promise.all((change.newcomers ?? []).map((address) => cluster.include(address)));
-    await change.prepare?.(session);
-    if (gate.mayOpen) await lock.acquire(await cluster.observe());
     let topology = await observeAtRest(session, change.isPassing);
-    const draft = await (async () => change.plan(topology, session))().catch(throwAsRefusal);
-    const plan = await preflightPlan(draft, topology, session);
+    const planned = await (async () => change.plan(topology, session))().catch(throwAsRefusal);
+    const plan = await preflightPlan(planned, topology, session);
     watch = await watchFor(plan, topology, session);
 
     const asked = performance.now();
     const approved = await gate.pass(plan, topology);
     if (approved && performance.now() - asked > STALE_AFTER_MS) {
-      topology = await checkAgain(draft, topology, session);
+      topology = await checkAgain(planned, topology, session);
     }
     if (approved) await watch?.start(topology).catch(throwAsRefusal);
     const started = performance.now();
     if (approved) {
-      const moveWitness = watch?.ledger;
       topology = await executePlan(plan, {
         ...session,
         topology,
-        lock,
         outcome,
-        moveWitness,
+        ledger: watch?.ledger,
       }).catch(async (error: unknown) => {
         throw await afterStarting(error, { change, plan, outcome, session });
       });
@@ -84,7 +95,7 @@ export async function changeCluster(given: ChangeSession, change: Change): Promi
     const verified = approved && watch && { verification: await watch.finish(topology) };
     return { status, plan, durationMs, ...outcome, shards: summarizeShards(topology), ...verified };
   } finally {
-    await Promise.all([watch?.close(), lock.release()]);
+    await watch?.close();
   }
 }
 
@@ -95,7 +106,7 @@ async function watchFor(
   session: ChangeSession,
 ): Promise<Watch | undefined> {
   if (!session.verifying || plan.steps.length === 0) return undefined;
-  const { Watch } = await import('./verify/watch.js');
+  const { Watch } = await import('../verify/watch.js');
   const watch = new Watch(session, session.verifying, plan);
   await watch.preflight(topology);
   return watch;
@@ -111,7 +122,7 @@ async function checkAgain(plan: Plan, before: Topology, session: ChangeSession):
   if (!isSame) {
     throw refusal(
       'stale-plan',
-      'Roles or slots changed while the plan was waiting for an answer.',
+      'Roles or slots changed while rct was waiting for you to confirm the plan.',
       'Run the command again for a new plan.',
     );
   }
@@ -127,12 +138,17 @@ async function afterStarting(
   if (!(error instanceof RctError)) return error;
   const { change, plan, outcome, session } = run;
   const now = change.resume && (await session.cluster.observe().catch(() => undefined));
-  const resume = now && change.resume?.(plan, now);
-  const stopped = error.kind === 'interrupted';
-  const remedy = resume ? (stopped ? resume : `${error.remedy}\n${resume}`) : error.remedy;
-  const rescued = outcome.rescueFiles.map(
-    (path) => `\nKeys that existed twice: the other copies are in ${path}`,
-  );
+  const resume = remedyList((now && change.resume?.(plan, now)) ?? []);
+  const isReplaced = error.kind === 'interrupted' && resume.length > 0;
+  const remedy = [
+    ...(isReplaced ? [] : error.remedies),
+    ...resume,
+    ...outcome.rescueFiles.map(replayOtherCopies),
+  ];
   const details = { ...error.details, plan, ...outcome };
-  return amended(error, { kind: kindOnceBegun(error), remedy: remedy + rescued.join(''), details });
+  return amended(error, { kind: kindOnceBegun(error), remedy, details });
+}
+
+export function replayOtherCopies(rescueFile: string): Remedy {
+  return replay(rescueFile, `Some keys existed twice, and the other copies are in ${rescueFile}.`);
 }

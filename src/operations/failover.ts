@@ -1,7 +1,8 @@
-import { promoteCommand } from '../planning/election.js';
+import { run } from '../errors/remedy.js';
+import { promotion } from '../planning/election.js';
 import { planFailover } from '../planning/failover.js';
 import type { FailoverStep } from '../planning/plan.js';
-import { nodeById } from '../topology/topology.js';
+import { entryAddress, nodeById } from '../topology/topology.js';
 import type { Change } from './change.js';
 
 export interface FailoverRequest {
@@ -24,8 +25,17 @@ export function failover({ node, to, mode }: FailoverRequest): Change {
     },
     // The same command could swap the roles back, if the failover went through after all.
     resume({ concerns: [promoted = ''] }, now) {
-      if (!now.byId.has(promoted)) return 'See the roles with rct info before you try again.';
-      return `This is safe whether or not the roles have swapped: ${promoteCommand(nodeById(now, promoted), mode)}`;
+      if (!now.byId.has(promoted))
+        return run(
+          'Check which node is the primary before you try again',
+          'info',
+          entryAddress(now),
+        );
+      return promotion(
+        'You can run this command whether or not the failover has happened',
+        nodeById(now, promoted),
+        mode,
+      );
     },
   };
 }

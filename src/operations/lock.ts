@@ -1,12 +1,14 @@
 import { randomBytes } from 'node:crypto';
 import { hostname } from 'node:os';
-import type { Cluster } from '../connection/cluster.js';
+import type { Cluster } from '../cluster/cluster.js';
+import type { Session } from '../cluster/session.js';
 import type { NodeConnection } from '../connection/node-connection.js';
 import { ConnectionError, ReplyError } from '../connection/node-errors.js';
-import { asText } from '../connection/replies.js';
-import { pause, within } from '../connection/wait.js';
+import { asText, type Command } from '../connection/replies.js';
+import { pause, throwIfStopped, within } from '../connection/wait.js';
 import { failure, messageOf, refusal } from '../errors/rct-error.js';
-import { formatDuration, printable } from '../errors/wording.js';
+import { run, SAME_CLUSTER } from '../errors/remedy.js';
+import { formatDuration, printable } from '../text/wording.js';
 import { reachableNodes, type Topology } from '../topology/topology.js';
 
 const PREFIX = 'rct-lock|';
@@ -14,6 +16,11 @@ const HEARTBEAT_MS = 500;
 // Long enough for a rival to back off, or for a server to notice that a killed one is gone.
 const CONTEST_MS = 400;
 const CONTEST_PAUSE_MS = 40;
+const TURN_PAUSE_MS = 100;
+const LIST_CLIENTS: Command = ['CLIENT', 'LIST', 'TYPE', 'normal'];
+
+/** What a contender does when it sees the name of an elder. */
+type IfYounger = 'stay' | 'step-back' | 'give-up';
 
 interface Claim {
   readonly connection: NodeConnection;
@@ -22,6 +29,8 @@ interface Claim {
   /** The node let a deadline pass, so only the heartbeat tries it again. */
   silent?: boolean;
   renewing?: boolean;
+  /** Another name was seen there at the last try. */
+  contested?: boolean;
   /** Why the last try did not set our name. */
   trouble?: string;
 }
@@ -56,17 +65,44 @@ export class ClusterLock {
   }
 
   async acquire(topology: Topology): Promise<void> {
-    this.cover(topology);
-    const rival = await this.contest([...this.claims.values()], true);
-    if (rival !== undefined) {
-      throw refusal(
-        'operation-running',
-        `Another operation is changing this cluster: ${describeHolder(rival)}.`,
-        'Wait for it to end, or stop it. Its lock goes when its connections close.',
-      );
+    const rival = await this.tryFor(topology, 'step-back');
+    if (rival === undefined) return;
+    throw refusal(
+      'operation-running',
+      `Another operation is changing this cluster: ${describeHolder(rival)}.`,
+      "Wait for that operation to end, or stop it. To make rct wait, add --wait-for-lock DURATION. The lock is released when that operation's connections close.",
+    );
+  }
+
+  /**
+   * A waiter sets no name while another is to be seen, so it disturbs nobody. Of those that wake
+   * together, all but the eldest go back to waiting at once, so one of them gets through.
+   */
+  async acquireInTurn(
+    findNodes: () => Promise<Topology>,
+    waitMs: number,
+    { signal, emit }: Session,
+  ): Promise<void> {
+    const deadline = performance.now() + waitMs;
+    let awaited: string | undefined;
+    while (performance.now() < deadline) {
+      const rival = await this.tryFor(await findNodes(), 'give-up');
+      if (rival === undefined) return;
+      if (rival !== awaited) {
+        emit({ type: 'note', message: `Waiting for the lock: ${describeHolder(rival)}.` });
+      }
+      awaited = rival;
+      const claims = [...this.claims.values()];
+      await within(CONTEST_MS, this.withdraw(claims));
+      const lookout = claims.find(({ contested }) => contested)?.connection;
+      do {
+        await pause(TURN_PAUSE_MS * (1 + Math.random()), signal);
+        throwIfStopped(signal);
+      } while (performance.now() < deadline && lookout && (await isLocked(lookout)));
+      for (const { connection } of claims) connection.close();
+      this.claims.clear();
     }
-    this.requireMajority();
-    this.heartbeat ??= setInterval(() => this.renew(), HEARTBEAT_MS).unref();
+    await this.acquire(await findNodes());
   }
 
   /** Extends the lock to nodes that have become reachable. */
@@ -92,6 +128,17 @@ export class ClusterLock {
     for (const { connection } of claims) connection.close();
   }
 
+  /** Gives the rival that kept it from the lock, if any. */
+  private async tryFor(topology: Topology, ifYounger: IfYounger): Promise<string | undefined> {
+    this.cover(topology);
+    const missing = [...this.claims.values()].filter((claim) => !isHeld(claim) && !claim.silent);
+    const rival = await this.contest(missing, ifYounger);
+    if (rival !== undefined) return rival;
+    this.requireMajority();
+    this.heartbeat ??= setInterval(() => this.renew(), HEARTBEAT_MS).unref();
+    return undefined;
+  }
+
   // Two contenders that each hold most of the nodes must share one.
   private requireMajority(): void {
     const missed = [...this.claims.values()].filter(({ trouble }) => trouble !== undefined);
@@ -99,7 +146,7 @@ export class ClusterLock {
     throw refusal(
       'cannot-lock',
       `Cannot lock the cluster. ${missed[0]?.trouble ?? ''}`,
-      'Mend that cause, and run the command again.',
+      'Correct that problem, and run the command again.',
     );
   }
 
@@ -117,25 +164,33 @@ export class ClusterLock {
 
   private async reclaim(claims: readonly Claim[]): Promise<void> {
     const broken = claims.filter((claim) => !isHeld(claim));
-    const rival = broken.length > 0 ? await this.contest(broken, false) : undefined;
+    const rival = broken.length > 0 ? await this.contest(broken, 'stay') : undefined;
     if (rival === undefined) return;
     this.loss.abort(
       failure(
         'lock-lost',
-        `The connections were cut, and another operation took over the cluster: ${describeHolder(rival)}.`,
-        'When it has ended, run rct check, and then this command again.',
+        `rct lost its connections, and another operation took the lock: ${describeHolder(rival)}.`,
+        run(
+          'When it has ended, check the cluster before you run this command again',
+          'check',
+          SAME_CLUSTER,
+        ),
       ),
     );
   }
 
-  /** Gives the name of a rival that stays. With `yielding`, the younger contender steps back. */
-  private async contest(claims: readonly Claim[], yielding: boolean): Promise<string | undefined> {
+  /** Gives the name of a rival that stays. */
+  private async contest(
+    claims: readonly Claim[],
+    ifYounger: IfYounger,
+  ): Promise<string | undefined> {
     const deadline = performance.now() + CONTEST_MS;
     for (let asked = claims; ; asked = asked.filter((claim) => !claim.silent)) {
       const seen = await Promise.all(asked.map((claim) => this.claimAndList(claim)));
       const [eldest] = seen.flat().sort();
       if (eldest === undefined || performance.now() > deadline) return eldest;
-      if (yielding && eldest < this.name) await this.withdraw(asked);
+      if (eldest < this.name && ifYounger === 'give-up') return eldest;
+      if (eldest < this.name && ifYounger === 'step-back') await this.withdraw(asked);
       await pause(CONTEST_PAUSE_MS);
     }
   }
@@ -144,10 +199,10 @@ export class ClusterLock {
     try {
       const [, list] = await claim.connection.batch([
         ['CLIENT', 'SETNAME', this.name],
-        ['CLIENT', 'LIST', 'TYPE', 'normal'],
+        LIST_CLIENTS,
       ]);
-      const names = asText(list).match(/(?<= name=)rct-lock\|\S*/g) ?? [];
-      const rivals = names.filter((name) => name !== this.name);
+      const rivals = lockNamesIn(asText(list)).filter((name) => name !== this.name);
+      claim.contested = rivals.length > 0;
       claim.silent = false;
       claim.trouble = undefined;
       claim.confirmedOn = rivals.length === 0 ? claim.connection.generation : undefined;
@@ -169,11 +224,21 @@ export class ClusterLock {
   }
 
   private async withdraw(claims: readonly Claim[]): Promise<void> {
+    for (const claim of claims) claim.confirmedOn = undefined;
     const open = claims.filter(({ connection }) => connection.isOpen);
     await Promise.allSettled(
       open.map(({ connection }) => connection.call('CLIENT', 'SETNAME', '')),
     );
   }
+}
+
+function lockNamesIn(clientList: string): string[] {
+  return clientList.match(/(?<= name=)rct-lock\|\S*/g) ?? [];
+}
+
+/** A node that does not answer counts as free, so that the others are tried. */
+async function isLocked(connection: NodeConnection): Promise<boolean> {
+  return lockNamesIn(await connection.send(LIST_CLIENTS).then(asText, () => '')).length > 0;
 }
 
 function isHeld({ connection, confirmedOn }: Claim): boolean {

@@ -1,10 +1,10 @@
 import { pause, throwIfStopped } from '../connection/wait.js';
 import { refusal } from '../errors/rct-error.js';
-import { formatDuration } from '../errors/wording.js';
+import { formatDuration } from '../text/wording.js';
 import { readSlotLoad } from '../keyspace/slot-load.js';
 import type { Measure } from '../planning/load/rebalance-by-load.js';
 import { nameOf, type Topology } from '../topology/topology.js';
-import type { Session } from './session.js';
+import type { Session } from '../cluster/session.js';
 import { requireReachable } from './steps/step.js';
 
 const CPU_WINDOW_MS = 3000;
@@ -47,7 +47,7 @@ async function readAll(
       throw refusal(
         'no-slot-stats',
         `${nameOf(node)} does not report CPU time by slot.`,
-        'That takes Redis 8.2 or Valkey 8 or later, cluster-slot-stats-enabled yes, and a user with +cluster|slot-stats. Or use --by keys or --by memory.',
+        'That needs Redis 8.2 or Valkey 8 or later, cluster-slot-stats-enabled yes, and a user with +cluster|slot-stats. Or use --by keys or --by memory.',
       );
     }),
   );

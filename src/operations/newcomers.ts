@@ -1,6 +1,6 @@
 import { groupBy } from '../collections/groups.js';
-import type { Cluster } from '../connection/cluster.js';
-import { isReport, type Sighting } from '../connection/report.js';
+import type { Cluster } from '../cluster/cluster.js';
+import { isReport, type ReportOrAbsence } from '../cluster/report.js';
 import { usageError } from '../errors/rct-error.js';
 import { formatAddress, type Address } from '../topology/address.js';
 import { reachableNodes, type ReachableNode, type Topology } from '../topology/topology.js';
@@ -11,11 +11,11 @@ export async function includeIf(
   cluster: Cluster,
   address: Address,
   isWanted: (id: string) => boolean = () => true,
-): Promise<Sighting> {
-  const sighting = await cluster.probe(address);
-  return isReport(sighting) && isWanted(sighting.view.myself.id)
+): Promise<ReportOrAbsence> {
+  const reported = await cluster.probe(address);
+  return isReport(reported) && isWanted(reported.view.myself.id)
     ? cluster.include(address)
-    : sighting;
+    : reported;
 }
 
 /** The node that answers at each of a change's `newcomers`. No node may be named twice. */

@@ -4,7 +4,7 @@ import { planRebalance } from '../planning/rebalance.js';
 import { nameOf, type Topology } from '../topology/topology.js';
 import type { Change } from './change.js';
 import { measureLoad } from './measure-load.js';
-import type { Session } from './session.js';
+import type { Session } from '../cluster/session.js';
 
 export const DEFAULT_THRESHOLD_PERCENT = 2;
 

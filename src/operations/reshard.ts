@@ -1,12 +1,12 @@
+import { run, type Remedies } from '../errors/remedy.js';
 import { movesOf, planOf, type Plan } from '../planning/plan.js';
 import { movesByCount, planRange } from '../planning/reshard.js';
 import type { Move } from '../topology/move.js';
 import { openSlotsOf } from '../topology/ownership.js';
 import { SlotSet } from '../topology/slots.js';
-import { suggest } from '../topology/suggest.js';
-import { nameOfId, type Topology } from '../topology/topology.js';
+import { entryAddress, nameOfId, type Topology } from '../topology/topology.js';
 import type { Change } from './change.js';
-import type { Session } from './session.js';
+import type { Session } from '../cluster/session.js';
 
 /** Nodes are NODE arguments. */
 export type ReshardRequest =
@@ -46,7 +46,7 @@ export function moveSlotsChange(
 }
 
 /** A count would move that many slots again, so the rest is named by its ranges. */
-function commandsForTheRest(plan: Plan, now: Topology): string {
+function commandsForTheRest(plan: Plan, now: Topology): Remedies {
   const open = SlotSet.union(now.nodes.map(openSlotsOf));
   const moves = movesOf(plan);
   const commands = [...new Set(moves.map(({ to }) => to))].flatMap((to) => {
@@ -54,8 +54,10 @@ function commandsForTheRest(plan: Plan, now: Topology): string {
     const target = now.byId.get(now.byId.get(to)?.primaryId ?? to);
     const rest = wanted.minus(target?.slots ?? SlotSet.none).plus(wanted.intersect(open));
     const name = nameOfId(now, target?.id ?? to);
-    return rest.isEmpty ? [] : [suggest(now, 'reshard', '--to', name, '--range', rest.toString())];
+    const args = [entryAddress(now), '--to', name, '--range', rest.toString()];
+    return rest.isEmpty ? [] : [run('To move the remaining slots', 'reshard', ...args)];
   });
-  if (commands.length === 0) return `Every slot has moved. Confirm with: ${suggest(now, 'check')}`;
-  return `Do the rest, with the same connection flags: ${commands.join('\n')}`;
+  if (commands.length === 0)
+    return run('Every slot has moved. To confirm that', 'check', entryAddress(now));
+  return commands;
 }

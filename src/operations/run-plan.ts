@@ -1,14 +1,19 @@
 import { throwIfStopped } from '../connection/wait.js';
-import { throwAsRefusal } from '../errors/rct-error.js';
+import { RctError, throwAsRefusal } from '../errors/rct-error.js';
+import { distinct, type Remark } from '../errors/remedy.js';
 import type { MoveOptions } from '../migration/options.js';
 import { describeStep, namerOf } from '../planning/describe.js';
 import { nodesOfStep, renameNodes, type Plan, type Step } from '../planning/plan.js';
+import { planReunion } from '../planning/reunion.js';
 import { simulate } from '../planning/simulate.js';
 import type { Topology } from '../topology/topology.js';
-import type { Session } from './session.js';
+import { reviewArrivals } from './newcomer-setup.js';
+import { fitnessWarnings, uncheckedNotes } from './plan-fitness.js';
+import type { Session } from '../cluster/session.js';
 import { settle } from './settle.js';
 import { assignSlots } from './steps/assign-slots.js';
 import { copyFunctions } from './steps/copy-functions.js';
+import { copyUsers } from './steps/copy-users.js';
 import { failover } from './steps/failover.js';
 import { join } from './steps/join.js';
 import { moveSlots } from './steps/move-slots.js';
@@ -23,6 +28,7 @@ const RUNNERS: { [S in Step as S['kind']]: StepRunner<S> } = {
   'assign-slots': assignSlots,
   replicate,
   'copy-functions': copyFunctions,
+  'copy-users': copyUsers,
   'move-slots': moveSlots,
   failover,
   remove,
@@ -40,9 +46,9 @@ export async function preflightPlan(
   observed: Topology,
   session: Session & { readonly moving: MoveOptions },
 ): Promise<Plan> {
-  const [notes, warnings] = [new Set(plan.notes), new Set(plan.warnings)];
-  const note = (message: string): void => void notes.add(message);
-  const warn = (message: string): void => void warnings.add(message);
+  const [notes, warnings] = [[...plan.notes], [...plan.warnings]];
+  const note = (message: Remark): void => void notes.push(message);
+  const warn = (message: Remark): void => void warnings.push(message);
   const steps: Step[] = [];
   let topology = observed;
   for (const step of plan.steps) {
@@ -52,7 +58,12 @@ export async function preflightPlan(
     steps.push(await runnerOf(step).preflight(step, context).catch(throwAsRefusal));
     topology = after;
   }
-  return { ...plan, steps, notes: [...notes], warnings: [...warnings] };
+  const review = await reviewArrivals(plan, session.cluster, observed, topology);
+  review.notes.forEach(note);
+  review.warnings.forEach(warn);
+  fitnessWarnings(plan, topology).forEach(warn);
+  uncheckedNotes(plan, topology).forEach(note);
+  return { ...plan, steps, notes: distinct(notes), warnings: distinct(warnings) };
 }
 
 /** Runs the steps in order, letting the cluster settle after each. Gives the settled cluster. */
@@ -79,14 +90,37 @@ export async function executePlan(
       : await context.cluster.observe();
   }
   if (plan.steps.length > 0) emit({ type: 'task', title: 'Wait until every node agrees' });
-  return settle(context, { before, concerns: renameNodes(plan.concerns, newIds) });
+  topology = await settle(context, { before, concerns: renameNodes(plan.concerns, newIds) });
+  return reunite(plan, before, { ...context, topology, newIds });
+}
+
+/** The plan's work is done, so a node that may not return to its shard is only warned of. */
+async function reunite(plan: Plan, before: Topology, context: StepContext): Promise<Topology> {
+  const { topology, lock, emit } = context;
+  const step = planReunion(plan, before, topology);
+  if (step.replicas.length === 0) return topology;
+  const warn = (message: Remark): void => emit({ type: 'warning', message });
+  const { title, details } = describeStep(step, namerOf(plan));
+  try {
+    await replicate.preflight(step, { ...context, observed: topology, note: warn, warn });
+  } catch (error) {
+    if (!(error instanceof RctError)) throw error;
+    warn(
+      `A failover during the move has cost a shard a replica, until ${details.join(' and ')} again. ${error.message}`,
+    );
+    return topology;
+  }
+  emit({ type: 'task', title });
+  await lock.confirm();
+  await replicate.execute(step, context);
+  return settle(context, { before, concerns: nodesOfStep(step) });
 }
 
 // A new cluster is not ok until it has slots, and one repair may not be enough for agreement.
 function needsSettling(step: Step, next: Step): boolean {
   if (step.kind === 'repair') return next.kind !== 'repair';
   return (
-    !['join', 'assign-slots', 'copy-functions', 'reset'].includes(step.kind) ||
+    !['join', 'assign-slots', 'copy-functions', 'copy-users', 'reset'].includes(step.kind) ||
     next.kind === 'move-slots'
   );
 }

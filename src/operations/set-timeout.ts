@@ -1,17 +1,17 @@
-import type { Cluster } from '../connection/cluster.js';
+import type { Cluster } from '../cluster/cluster.js';
 import { ReplyError } from '../connection/node-errors.js';
-import { requirePermissionsOn } from '../connection/permissions.js';
+import { requirePermissionsOn } from '../cluster/permissions.js';
 import type { Command } from '../connection/replies.js';
 import { throwIfStopped } from '../connection/wait.js';
 import { LOWEST_SAFE_MS } from '../diagnosis/rules/low-node-timeout.js';
 import { RctError } from '../errors/rct-error.js';
-import { formatDuration } from '../errors/wording.js';
+import { formatDuration } from '../text/wording.js';
 import { describeAbsence } from '../topology/presence.js';
 import { isReachable, nameOf, type ClusterNode } from '../topology/topology.js';
-import { nodesToCall } from './call.js';
+import { nodesToCall } from '../cluster/call.js';
 import type { Gate } from './gate.js';
-import { ClusterLock } from './lock.js';
-import type { Session } from './session.js';
+import { withLock } from './with-lock.js';
+import type { Session } from '../cluster/session.js';
 
 const SETTING = 'cluster-node-timeout';
 
@@ -44,31 +44,30 @@ export interface TimeoutResult {
 }
 
 /** Sets and saves the node timeout on all nodes at once. A node that fails stops no other. */
-export async function setNodeTimeout(
-  { cluster, signal }: Session,
+export function setNodeTimeout(
+  session: Session,
   milliseconds: number,
   gate: Gate<[TimeoutPlan]>,
 ): Promise<TimeoutResult> {
-  const lock = new ClusterLock(cluster, 'set-timeout');
-  try {
-    const topology = await cluster.observe();
-    if (gate.mayOpen) await lock.acquire(topology);
-    const nodes = nodesToCall(topology);
-    const probe: Command = ['CONFIG', 'SET', SETTING, 'no-number'];
-    await requirePermissionsOn(cluster, nodes.filter(isReachable), [probe]);
-    const plan = planTimeout(nodes, milliseconds);
-    if (!(await gate.pass(plan))) return { status: 'planned', ok: true, plan, results: [] };
-    throwIfStopped(signal);
-    await lock.confirm();
-    const results = await Promise.all(nodes.map((node) => setOn(cluster, node, milliseconds)));
-    return { status: 'done', ok: results.every(({ ok }) => ok), plan, results };
-  } finally {
-    await lock.release();
-  }
+  return withLock(
+    session,
+    { operation: 'set-timeout', gate },
+    async ({ cluster, signal, lock }) => {
+      const nodes = nodesToCall(await cluster.observe());
+      const probe: Command = ['CONFIG', 'SET', SETTING, 'no-number'];
+      await requirePermissionsOn(cluster, nodes.filter(isReachable), [probe]);
+      const plan = planTimeout(nodes, milliseconds);
+      if (!(await gate.pass(plan))) return { status: 'planned', ok: true, plan, results: [] };
+      throwIfStopped(signal);
+      await lock.confirm();
+      const results = await Promise.all(nodes.map((node) => setOn(cluster, node, milliseconds)));
+      return { status: 'done', ok: results.every(({ ok }) => ok), plan, results };
+    },
+  );
 }
 
 function planTimeout(nodes: readonly ClusterNode[], milliseconds: number): TimeoutPlan {
-  const tooLow = `Under ${formatDuration(LOWEST_SAFE_MS)}, a slow command or a fork can pass for a crash, and the failover can lose writes.`;
+  const tooLow = `Under ${formatDuration(LOWEST_SAFE_MS)}, a slow command or a fork can be mistaken for a crash. The failover that follows can lose writes.`;
   return {
     milliseconds,
     nodes: nodes.map((node) => ({

@@ -16,24 +16,31 @@ const distinct: Merge = (replies) => {
 const onAll: Merge = (replies) =>
   asList(replies[0]).map((_, at) => Number(replies.every((reply) => asList(reply)[at] === 1)));
 
-const MERGES = new Map<string, Merge>([
-  ['KEYS', distinct],
-  ['DBSIZE', sumOfReplies],
-  ['RANDOMKEY', (keys) => keys[Math.floor(Math.random() * keys.length)] ?? null],
-  ['FLUSHDB', first],
-  ['FLUSHALL', first],
+const any: Merge = (keys) => keys[Math.floor(Math.random() * keys.length)] ?? null;
+
+const MERGES = { first, distinct, any, sum: sumOfReplies, 'on-all': onAll };
+
+export type ShardMerge = keyof typeof MERGES;
+
+/** The commands that go to every shard, and how their replies become one. */
+export const SHARD_RULES: ReadonlyMap<string, ShardMerge> = new Map([
+  ['KEYS', 'distinct'],
+  ['DBSIZE', 'sum'],
+  ['RANDOMKEY', 'any'],
+  ['FLUSHDB', 'first'],
+  ['FLUSHALL', 'first'],
   // A script or a function must be wherever its keys may be.
-  ['SCRIPT LOAD', first],
-  ['SCRIPT FLUSH', first],
-  ['SCRIPT EXISTS', onAll],
-  ['FUNCTION LOAD', first],
-  ['FUNCTION DELETE', first],
-  ['FUNCTION FLUSH', first],
-  ['FUNCTION RESTORE', first],
+  ['SCRIPT LOAD', 'first'],
+  ['SCRIPT FLUSH', 'first'],
+  ['SCRIPT EXISTS', 'on-all'],
+  ['FUNCTION LOAD', 'first'],
+  ['FUNCTION DELETE', 'first'],
+  ['FUNCTION FLUSH', 'first'],
+  ['FUNCTION RESTORE', 'first'],
 ]);
 
 export function spansShards(name: string): boolean {
-  return MERGES.has(name);
+  return SHARD_RULES.has(name);
 }
 
 /** One request for each shard. */
@@ -43,7 +50,7 @@ export function toEveryShard(
   repeatable: boolean,
   map: SlotMap,
 ): Routing {
-  const merge = MERGES.get(name) ?? first;
+  const merge = MERGES[SHARD_RULES.get(name) ?? 'first'];
   const replicaWillDo = ['KEYS', 'DBSIZE', 'RANDOMKEY'].includes(name);
   return {
     requests: map.primaries.map((shard) => ({ command, shard, repeatable, replicaWillDo })),

@@ -7,7 +7,7 @@ import {
   type Reply,
 } from '../connection/replies.js';
 import { usageError, type RctError } from '../errors/rct-error.js';
-import { listOf, quoteBytes } from '../errors/wording.js';
+import { listOf, quoteBytes } from '../text/wording.js';
 import { keySlot } from '../topology/key-slot.js';
 import type { Routing } from './request.js';
 
@@ -26,45 +26,69 @@ const inKeyOrder: Merge = (replies, places) => {
   return values;
 };
 
-// `width` is the number of arguments that belong to each key.
-const SPLITTABLE = new Map<string, { width: number; merge: Merge }>([
-  ['DEL', { width: 1, merge: sumOfReplies }],
-  ['UNLINK', { width: 1, merge: sumOfReplies }],
-  ['EXISTS', { width: 1, merge: sumOfReplies }],
-  ['TOUCH', { width: 1, merge: sumOfReplies }],
-  ['MGET', { width: 1, merge: inKeyOrder }],
-  ['MSET', { width: 2, merge: ([ok = null]) => ok }],
+export interface SplitRule {
+  /** The number of arguments that belong to each key. */
+  readonly width: number;
+  readonly merge: 'sum' | 'in-key-order' | 'first';
+}
+
+/** The commands whose meaning survives a split, but for being atomic. */
+export const SPLIT_RULES: ReadonlyMap<string, SplitRule> = new Map([
+  ['DEL', { width: 1, merge: 'sum' }],
+  ['UNLINK', { width: 1, merge: 'sum' }],
+  ['EXISTS', { width: 1, merge: 'sum' }],
+  ['TOUCH', { width: 1, merge: 'sum' }],
+  ['MGET', { width: 1, merge: 'in-key-order' }],
+  ['MSET', { width: 2, merge: 'first' }],
 ]);
+
+const MERGES: Record<SplitRule['merge'], Merge> = {
+  sum: sumOfReplies,
+  'in-key-order': inKeyOrder,
+  first: ([ok = null]) => ok,
+};
 
 export function slotOf(key: Argument): number {
   return keySlot(typeof key === 'number' ? String(key) : key);
 }
 
+export interface Part<T> {
+  readonly slot: number;
+  readonly args: T[];
+  /** Where its keys stood among all the keys. */
+  readonly places: number[];
+}
+
+/** Deals out the arguments that follow a command's name, to one part for each slot. */
+export function partsBySlot<T extends Argument>(args: readonly T[], width: number): Part<T>[] {
+  const parts = new Map<number, Part<T>>();
+  for (let at = 0; at < args.length; at += width) {
+    const slot = slotOf(args[at] ?? '');
+    const part = parts.get(slot) ?? { slot, args: [], places: [] };
+    parts.set(slot, part);
+    part.args.push(...args.slice(at, at + width));
+    part.places.push(at / width);
+  }
+  return [...parts.values()];
+}
+
 /** One request for each slot, or undefined for a command whose meaning a split would change. */
 export function splitBySlot(command: Command, repeatable: boolean): Routing | undefined {
   const name = command[0].toUpperCase();
-  const rule = SPLITTABLE.get(name);
+  const rule = SPLIT_RULES.get(name);
   if (!rule) return undefined;
-  const { width, merge } = rule;
-  if ((command.length - 1) % width !== 0) {
+  if ((command.length - 1) % rule.width !== 0) {
     throw usageError(
       'bad-command',
       `${name} lacks the value of its last key.`,
       'Give pairs of a key and a value.',
     );
   }
-  const parts = new Map<number, { command: [string, ...Argument[]]; places: number[] }>();
-  for (let at = 1; at < command.length; at += width) {
-    const slot = slotOf(command[at] ?? '');
-    const part = parts.get(slot) ?? { command: [name], places: [] };
-    parts.set(slot, part);
-    part.command.push(...command.slice(at, at + width));
-    part.places.push((at - 1) / width);
-  }
-  const places = Array.from(parts.values(), (part) => part.places);
+  const parts = partsBySlot(command.slice(1), rule.width);
+  const places = parts.map((part) => part.places);
   return {
-    requests: Array.from(parts, ([slot, part]) => ({ command: part.command, slot, repeatable })),
-    combine: (replies) => merge(replies, places),
+    requests: parts.map(({ slot, args }) => ({ command: [name, ...args], slot, repeatable })),
+    combine: (replies) => MERGES[rule.merge](replies, places),
   };
 }
 

@@ -1,7 +1,7 @@
 import type { ConnectionOptions } from '../connection/options.js';
 import { asList, type Command, type Reply } from '../connection/replies.js';
 import { failure, RctError } from '../errors/rct-error.js';
-import { formatNumber } from '../errors/wording.js';
+import { formatNumber } from '../text/wording.js';
 import type { Address } from '../topology/address.js';
 import { nameOf } from '../topology/topology.js';
 import { CommandTable } from './command-table.js';
@@ -25,6 +25,8 @@ export interface RoutingOptions {
   readonly signal?: AbortSignal;
   /** Hears why a command is about to be tried again. A redirect that is followed is not a retry. */
   readonly onRetry?: (cause: RctError) => void;
+  /** Hears of a check that had to be skipped, or of a replica that a script did not reach. */
+  readonly onWarning?: (message: string) => void;
 }
 
 /** Totals since the client connected. */
@@ -66,7 +68,8 @@ export class ClusterClient {
     try {
       await directory.refresh();
       const commands = await dispatcher.run({ command: ['COMMAND'], repeatable: true });
-      const router = new Router(new CommandTable(orThrow(commands)), directory, dispatcher);
+      const table = new CommandTable(orThrow(commands));
+      const router = new Router(table, directory, dispatcher, routing.onWarning);
       const refreshMs = routing.refreshMs ?? DEFAULT_REFRESH_MS;
       return new ClusterClient(directory, dispatcher, router, closing, refreshMs);
     } catch (error) {
@@ -191,7 +194,7 @@ async function combined({ requests, combine }: Routing, replies: Reply[]): Promi
   if (done === 0 || requests[0]?.repeatable) return error;
   return failure(
     unknown ? 'outcome-unknown' : 'partly-done',
-    `The command ran in ${formatNumber(done)} of its ${formatNumber(replies.length)} parts, which stay done. ${error.message}`,
-    'Mend the cause, and run it again for the rest.',
+    `The command ran in ${formatNumber(done)} of its ${formatNumber(replies.length)} parts, and those parts are not undone. ${error.message}`,
+    'Correct the cause, and run the command again for the rest.',
   );
 }

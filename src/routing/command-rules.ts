@@ -25,7 +25,7 @@ const STATEFUL = new Map([
   ...eachOf('AUTH, HELLO, RESET, QUIT', 'Give the user and the password when you connect.'),
   ...eachOf(
     'CLIENT, WAIT, WAITAOF, SCRIPT DEBUG',
-    'Use redis-cli on the one node, or ask every node: rct call ADDRESS -- COMMAND',
+    'Use redis-cli on the one node, or ask every node with the call command.',
   ),
 ]);
 
@@ -48,56 +48,32 @@ const ON_ONE_SERVER = new Set([
   'FUNCTION KILL',
 ]);
 
-const WAIT_AT_END = new Set('BLPOP BRPOP BRPOPLPUSH BLMOVE BZPOPMIN BZPOPMAX'.split(' '));
-const WAIT_AT_START = new Set(['BLMPOP', 'BZMPOP']);
-
 /** Throws for a command that makes no sense on a shared connection to a node of our choosing. */
 export function refuseUnroutable(command: Command, info: CommandInfo | undefined): void {
   const name = commandName(command);
   const remedy = STATEFUL.get(name) ?? STATEFUL.get(wordOf(command[0]));
   if (remedy !== undefined) {
-    throw unsupported(`${name} belongs to one connection, and rct shares its connections.`, remedy);
-  }
-  if (ON_ONE_SERVER.has(name) || (info?.flags.has('admin') && !QUESTIONS.has(name))) {
     throw unsupported(
-      `${name} is about one server, and would reach only one node of the cluster.`,
-      'Use redis-cli on that node, or send it to every node: rct call ADDRESS -- COMMAND',
+      `${name} needs a connection of its own, but rct shares its connections between commands.`,
+      remedy,
     );
   }
+  if (isAboutOneServer(name, info)) {
+    throw unsupported(
+      `${name} is about one server, and would reach only one node of the cluster.`,
+      'Use redis-cli on that node, or send it to every node with the call command.',
+    );
+  }
+}
+
+export function isAboutOneServer(name: string, info: CommandInfo | undefined): boolean {
+  return ON_ONE_SERVER.has(name) || (info?.flags.has('admin') === true && !QUESTIONS.has(name));
 }
 
 export function isRepeatable(command: Command, info: CommandInfo | undefined): boolean {
   return info?.flags.has('readonly') === true || QUESTIONS.has(commandName(command));
 }
 
-/** How long a command may block, or undefined if it does not. */
-export function blockingTime(command: Command, info: CommandInfo | undefined): number | undefined {
-  const name = wordOf(command[0]);
-  let milliseconds: number;
-  if (WAIT_AT_END.has(name)) milliseconds = parseFloat(wordOf(command.at(-1))) * 1000;
-  else if (WAIT_AT_START.has(name)) milliseconds = parseFloat(wordOf(command[1])) * 1000;
-  else if (name === 'XREAD' || name === 'XREADGROUP') {
-    const at = streamOption(command, 'BLOCK');
-    if (at === undefined) return undefined;
-    milliseconds = parseFloat(wordOf(command[at + 1]));
-  } else return info?.flags.has('blocking') ? 0 : undefined;
-  if (milliseconds === 0) {
-    throw unsupported(`${name} with a timeout of 0 could wait for ever.`, 'Give it a timeout.');
-  }
-  // The server refuses a timeout that is negative or no number, in its own words.
-  return milliseconds > 0 ? milliseconds : 0;
-}
-
 export function unsupported(message: string, remedy: string): RctError {
   return usageError('unsupported-command', message, remedy);
-}
-
-function streamOption(command: Command, option: string): number | undefined {
-  for (let at = 1; at < command.length; at++) {
-    const word = wordOf(command[at]);
-    if (word === option) return at;
-    if (word === 'STREAMS') break;
-    if (word === 'GROUP') at += 2;
-  }
-  return undefined;
 }

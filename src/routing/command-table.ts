@@ -7,14 +7,14 @@ import {
   type Command,
   type Reply,
 } from '../connection/replies.js';
-
-/** The places of some keys in a command. */
-type KeyFinder = (command: Command) => number[];
+import { KNOWN_FINDERS, places, type KeyFinder } from './known-keys.js';
 
 export interface CommandInfo {
   /** `GET`, or `OBJECT ENCODING` where the server describes subcommands. */
   readonly name: string;
   readonly flags: ReadonlySet<string>;
+  /** The number of its words. A negative one is the least number. */
+  readonly arity: number;
   /** Undefined where only the server can tell, through COMMAND GETKEYS. */
   readonly findKeys?: KeyFinder;
 }
@@ -41,13 +41,13 @@ export class CommandTable {
     return this.byName.get(`${info.name} ${wordOf(command[1])}`) ?? info;
   }
 
-  private add([rawName, , rawFlags, first, last, step, , , specs]: Reply[]): string {
+  private add([rawName, arity, rawFlags, first, last, step, , , specs]: Reply[]): string {
     const name = asText(rawName).toUpperCase().replace('|', ' ');
     const flags = new Set(asList(rawFlags).map(asText));
     const findKeys = flags.has('movablekeys')
-      ? finderOfSpecs(asList(specs ?? []))
+      ? (finderOfSpecs(asList(specs ?? [])) ?? KNOWN_FINDERS.get(name))
       : finderOfRange(asNumber(first), asNumber(last), asNumber(step));
-    this.byName.set(name, { name, flags, findKeys });
+    this.byName.set(name, { name, flags, arity: asNumber(arity), findKeys });
     return name;
   }
 }
@@ -103,10 +103,4 @@ function continuationOf(
     const amount = Number(wordOf(command[start + countAt])) || 0;
     return places(command, start + firstAt, start + firstAt + (amount - 1) * step, step);
   };
-}
-
-function places(command: Command, first: number, last: number, step: number): number[] {
-  const found: number[] = [];
-  for (let at = first; at <= last && at < command.length; at += Math.max(1, step)) found.push(at);
-  return found;
 }

@@ -1,12 +1,12 @@
 import { noSeedAnswered } from '../connection/node-errors.js';
 import type { ConnectionOptions } from '../connection/options.js';
 import type { Command } from '../connection/replies.js';
-import { routeFor } from '../connection/route-for.js';
+import { routeFor } from '../cluster/route-for.js';
 import { within } from '../connection/wait.js';
 import { RctError, required } from '../errors/rct-error.js';
 import type { Address } from '../topology/address.js';
 import type { NodeLine, View } from '../topology/cluster-nodes.js';
-import { chooseSuccessor, knowsAll, knowsMost } from './kinship.js';
+import { chooseSuccessor, deposedWithoutCause, knowsAll, knowsMost } from './same-cluster.js';
 import { Member, type Dialling } from './member.js';
 import { isGivenUp, SlotMap } from './slot-map.js';
 
@@ -23,6 +23,8 @@ interface Answer {
 /** The members of a cluster and its slot map, kept up to date. */
 export class Directory {
   refreshes = 0;
+  /** Hears of each new map. */
+  onMap?: () => void;
   private current?: SlotMap;
   private readonly members = new Map<string, Member>();
   /** Seeds that are being asked, and members that have left but still owe replies. */
@@ -48,6 +50,10 @@ export class Directory {
 
   get map(): SlotMap {
     return required(this.current, 'the slot map');
+  }
+
+  get connectTimeoutMs(): number {
+    return this.options.connectTimeoutMs;
   }
 
   member(line: NodeLine): Member {
@@ -103,7 +109,7 @@ export class Directory {
     try {
       const { member, view } = await this.findView([...this.inOrderOfAsking(first), ...seeds]);
       if (!this.current) this.members.set(view.myself.id, member);
-      this.adopt(view);
+      this.adopt(await this.upToDate(view));
     } finally {
       this.lastRefresh = performance.now();
       for (const seed of seeds) {
@@ -156,6 +162,18 @@ export class Directory {
     throw this.current ? clusterLost(errors) : noSeedAnswered(errors);
   }
 
+  /** A node that has missed a failover would take the map back, so the heir itself is asked. */
+  private async upToDate(view: View): Promise<View> {
+    const known = this.current?.byId;
+    const owner = known && deposedWithoutCause(view, known);
+    if (!owner) return view;
+    let own: View | undefined;
+    const looking = this.member(owner).look();
+    await within(HEAD_START_MS, Promise.allSettled([looking.then((seen) => (own = seen))]));
+    if (this.closed) throw clusterLost([]);
+    return own && !own.myself.slots.isEmpty && knowsAll(own, known) ? own : view;
+  }
+
   private adopt(view: View): void {
     this.current = new SlotMap(view);
     this.refreshes++;
@@ -173,6 +191,7 @@ export class Directory {
       // What waits on a frozen node can go to its successor now, and need not sit out the timeout.
       if (isGivenUp(line) && line.slots.isEmpty) member.interrupt('was declared failed');
     }
+    this.onMap?.();
   }
 }
 
@@ -181,6 +200,6 @@ function clusterLost([cause]: readonly RctError[]): RctError {
     'unreachable',
     'node-unreachable',
     `No known node answers as a member of this cluster. ${cause?.message ?? ''}`.trim(),
-    'Check that the cluster is running. If it was made anew, connect again.',
+    'Check that the cluster is running. If it has been created again, open a new connection.',
   );
 }

@@ -3,6 +3,7 @@ import type { Command, Reply } from '../connection/replies.js';
 import { pause, throwIfStopped } from '../connection/wait.js';
 import { RctError } from '../errors/rct-error.js';
 import type { NodeLine } from '../topology/cluster-nodes.js';
+import { afterBlocking } from './blocking.js';
 import type { Directory } from './directory.js';
 import type { Member } from './member.js';
 import type { Request } from './request.js';
@@ -79,20 +80,25 @@ export class Dispatcher {
   }
 
   // All of a node's replies are awaited before any request goes again, which keeps their order.
-  private async sendTo(node: NodeLine, trips: readonly Trip[], round: Round): Promise<void> {
+  private async sendTo(node: NodeLine, trips: readonly Trip[], begun: Round): Promise<void> {
     const member = this.directory.member(node);
     const commands: Command[] = [];
     const ends = trips.map((trip) => write(trip, commands));
     const blockMs = trips[0]?.request.blockMs;
-    const replies = await (blockMs === undefined
-      ? member.send(commands)
-      : member.sendAlone(commands, blockMs));
+    const mayWrite = trips.some(({ request }) => !request.repeatable);
+    const { replies, blockedMs } =
+      blockMs === undefined
+        ? { replies: await member.send(commands, mayWrite), blockedMs: 0 }
+        : await member.sendAlone(commands, blockMs);
+    // The caller asked for that wait, so it takes nothing from the time for retries.
+    const round = { ...begun, deadline: begun.deadline + blockedMs };
     const again: Trip[] = [];
     trips.forEach((trip, at) => {
       const reply = replyTo(trip.request, replies, ends[at] ?? 0);
       const next = reply instanceof RctError ? this.judge(trip, reply, member, round) : undefined;
       if (next === undefined || next instanceof RctError) trip.finish(next ?? reply);
-      else again.push(next);
+      else if (blockedMs === 0) again.push(next);
+      else again.push({ ...next, request: afterBlocking(next.request, blockedMs) });
     });
     if (again.length === 0) return;
     if (round.number >= PROMPT_REDIRECTS || again.some((trip) => !trip.redirect)) {
@@ -111,6 +117,10 @@ export class Dispatcher {
     round: Round,
   ): Trip | RctError {
     const { map } = this.directory;
+    // A replica loses its scripts when it restarts, and gets a new function after its primary.
+    if (error instanceof ReplyError && error.why === 'no-script' && this.mayUseReplica(request)) {
+      return { request: { ...request, replicaWillDo: false }, finish };
+    }
     const redirect = error instanceof ReplyError ? parseRedirect(error.reply) : undefined;
     const to = redirect && map.nodeAt(redirect, from.id ?? '');
     if (!(redirect ? mayFollow(request, redirect, to?.id === from.id) : mayPass(request, error)))
@@ -135,16 +145,20 @@ export class Dispatcher {
     const { map } = this.directory;
     const named = redirect && map.byId.get(redirect.to);
     if (named) return named;
-    const { slot, shard, replicaWillDo = slot !== undefined && request.repeatable } = request;
+    const { slot, shard } = request;
     const primary = shard
       ? map.successorOf(shard)
       : (map.ownerOf(slot ?? -1) ?? this.anyPrimary(round));
     // Retries take turns, so that a read is served while either the primary or a replica lives.
-    if (!primary || !this.options.fromReplicas || !replicaWillDo || round % 2 === 1) return primary;
+    if (!primary || !this.mayUseReplica(request) || round % 2 === 1) return primary;
     const fit = map
       .replicasOf(primary.id)
       .filter((line) => !this.directory.member(line).unfitForReads);
     return fit[(slot ?? 0) % fit.length] ?? primary;
+  }
+
+  private mayUseReplica({ slot, repeatable, replicaWillDo }: Request): boolean {
+    return this.options.fromReplicas && (replicaWillDo ?? (slot !== undefined && repeatable));
   }
 
   private anyPrimary(round: number): NodeLine {

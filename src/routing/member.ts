@@ -1,15 +1,17 @@
 import { authenticationError, NodeConnection } from '../connection/node-connection.js';
 import { ConnectionError, ReplyError } from '../connection/node-errors.js';
 import type { ConnectionOptions } from '../connection/options.js';
-import { readView } from '../connection/reads.js';
+import { readView } from '../cluster/reads.js';
 import type { Command, Reply } from '../connection/replies.js';
-import { absenceError, STANDALONE } from '../connection/report.js';
+import { absenceError, STANDALONE } from '../cluster/report.js';
 import type { Route } from '../connection/socket-options.js';
 import { RctError } from '../errors/rct-error.js';
 import { formatAddress } from '../topology/address.js';
 import type { View } from '../topology/cluster-nodes.js';
 
 const LONGEST_TIMER_MS = 2 ** 31 - 1;
+// A little under the shortest `timeout` that a server can have.
+const IDLE_MS = 800;
 
 /** What all the members of one client share. */
 export interface Dialling {
@@ -36,11 +38,13 @@ export class Member {
   private waiting = 0;
   private inFlight = 0;
   private retired = false;
+  private usedAt = 0;
+  private waking?: Promise<unknown>;
 
   /** A seed has no `id` until it has answered. */
   constructor(
     public id: string | undefined,
-    private route: Route,
+    public route: Route,
     private readonly dialling: Dialling,
     private announced = route,
   ) {}
@@ -66,19 +70,23 @@ export class Member {
   }
 
   /** Writes the commands together. Whatever error a command meets stands in its place. */
-  async send(commands: readonly Command[]): Promise<Reply[]> {
+  async send(commands: readonly Command[], mayWrite = false): Promise<Reply[]> {
+    const now = performance.now();
+    if (mayWrite && now - this.usedAt > IDLE_MS) this.wake();
+    this.usedAt = now;
     this.inFlight++;
     try {
       // Nothing overtakes the commands that wait for the socket.
-      if (!this.isConnected || this.waiting > 0) {
+      if (!this.isConnected || this.waiting > 0 || this.waking) {
         this.waiting++;
         try {
+          await this.waking;
           await (this.isConnected ? this.looking : this.look());
         } finally {
           this.waiting--;
         }
       }
-      if (!this.trusted?.isOpen) throw this.absent('unreachable', 'is no longer in the cluster');
+      if (!this.trusted?.isOpen) throw this.absent('is no longer in the cluster');
       return await settle(this.trusted, commands);
     } catch (error) {
       return unsent(commands, error);
@@ -88,16 +96,21 @@ export class Member {
   }
 
   /** The same on a socket of its own, for a command that may block for `blockMs`. */
-  async sendAlone(commands: readonly Command[], blockMs: number): Promise<Reply[]> {
+  async sendAlone(
+    commands: readonly Command[],
+    blockMs: number,
+  ): Promise<{ replies: Reply[]; blockedMs: number }> {
     const connection = this.dial(blockMs);
     this.blocked.add(connection);
     try {
       if (!this.accepts(await this.readView(connection))) {
-        throw this.absent('unreachable', 'is no longer in the cluster');
+        throw this.absent('is no longer in the cluster');
       }
-      return await settle(connection, commands);
+      const sentAt = performance.now();
+      const replies = await settle(connection, commands);
+      return { replies, blockedMs: Math.min(performance.now() - sentAt, blockMs || Infinity) };
     } catch (error) {
-      return unsent(commands, error);
+      return { replies: unsent(commands, error), blockedMs: 0 };
     } finally {
       this.blocked.delete(connection);
       connection.close();
@@ -108,6 +121,13 @@ export class Member {
   look(): Promise<View> {
     this.looking ??= this.check().finally(() => (this.looking = undefined));
     return this.looking;
+  }
+
+  /** The connection, for questions of rct's own. */
+  async open(): Promise<NodeConnection> {
+    if (!this.isConnected) await this.look();
+    if (!this.trusted) throw this.absent('is no longer in the cluster');
+    return this.trusted;
   }
 
   /** Fails what is in flight, for a node that will not answer. */
@@ -126,8 +146,19 @@ export class Member {
     for (const connection of [this.connection, ...this.blocked]) connection?.close();
   }
 
+  /**
+   * A server's idle `timeout` may be closing the socket just now, and a write that crossed the
+   * hang-up could not be sent again. So something harmless goes first, whose fate does not matter.
+   */
+  private wake(): void {
+    if (!this.trusted?.isOpen || this.inFlight > 0) return;
+    this.waking = settle(this.trusted, [['CLUSTER', 'MYID']]).finally(
+      () => (this.waking = undefined),
+    );
+  }
+
   private async check(): Promise<View> {
-    if (this.retired) throw this.absent('unreachable', 'is no longer connected');
+    if (this.retired) throw this.absent('is no longer connected');
     if (!this.connection?.isOpen) [this.connection, this.trusted] = [this.dial(), undefined];
     const { connection } = this;
     try {
@@ -137,6 +168,7 @@ export class Member {
       ]);
       this.id ??= view.myself.id;
       this.trusted = this.accepts(view) ? connection : undefined;
+      this.usedAt = performance.now();
       this.unfitForReads = !this.trusted || !inSync;
       if (view.myself.id !== this.id) this.abandon(connection);
       return view;
@@ -169,15 +201,15 @@ export class Member {
       return await readView(connection);
     } catch (error) {
       if (!(error instanceof ReplyError)) throw error;
-      if (!error.reply.includes('cluster support disabled')) {
+      if (error.why !== 'not-cluster') {
         throw authenticationError(error) ?? error;
       }
-      throw this.absent('not-cluster', STANDALONE);
+      throw absenceError(this.name, STANDALONE);
     }
   }
 
-  private absent(reason: 'unreachable' | 'not-cluster', detail: string): RctError {
-    return absenceError(this.name, { reason, detail });
+  private absent(detail: string): RctError {
+    return absenceError(this.name, { reason: 'unreachable', detail });
   }
 }
 
@@ -198,9 +230,6 @@ async function hasData(connection: NodeConnection): Promise<boolean> {
 
 function unsent(commands: readonly Command[], error: unknown): Reply[] {
   if (!(error instanceof RctError)) throw error;
-  const cause =
-    error instanceof ConnectionError
-      ? new ConnectionError(error.node, error.trouble, error.detail)
-      : error;
+  const cause = error instanceof ConnectionError ? error.unsent() : error;
   return commands.map(() => cause);
 }

@@ -1,7 +1,8 @@
 import { commandName } from '../connection/command-text.js';
 import { isTransient, ReplyError, type ConnectionError } from '../connection/node-errors.js';
 import { failure, RctError } from '../errors/rct-error.js';
-import { formatDuration } from '../errors/wording.js';
+import { run, SAME_CLUSTER } from '../errors/remedy.js';
+import { formatDuration } from '../text/wording.js';
 import type { Request } from './request.js';
 import type { Redirect } from './slot-map.js';
 
@@ -11,9 +12,6 @@ function isScript({ command, repeatable }: Request): boolean {
   return !repeatable && /^(EVAL|FCALL)/i.test(command[0]);
 }
 
-const BEFORE_A_SCRIPT =
-  /^(TRYAGAIN Multiple keys|CLUSTERDOWN (The cluster|Hash slot)|(LOADING|BUSY) \w+ is |MASTERDOWN Link)(?!.*@user_)/;
-
 export function mayFollow(request: Request, redirect: Redirect, toSender: boolean): boolean {
   return !isScript(request) || (redirect.slot === request.slot && !toSender);
 }
@@ -21,7 +19,7 @@ export function mayFollow(request: Request, redirect: Redirect, toSender: boolea
 /** Whether the trouble may be over by the next try. */
 export function mayPass(request: Request, error: RctError): boolean {
   if (!(error instanceof ReplyError)) return isTransient(error);
-  if (isScript(request)) return BEFORE_A_SCRIPT.test(error.reply);
+  if (isScript(request)) return error.cameBeforeScript;
   return error.prefix === 'READONLY' || isTransient(error);
 }
 
@@ -33,7 +31,7 @@ export function outcomeUnknown(request: Request, { node, detail }: ConnectionErr
   return failure(
     'outcome-unknown',
     `${node} ${detail} after ${nameOf(request)} was sent, so it may or may not have run. It was not sent again.`,
-    'Read what it would have changed before you repeat it.',
+    'Before you repeat the command, read its keys to see whether it ran.',
   );
 }
 
@@ -42,6 +40,6 @@ export function gaveUp(request: Request, cause: RctError, retryMs: number): RctE
     cause.kind,
     cause instanceof ReplyError ? 'timeout' : cause.code,
     `Gave up on ${nameOf(request)} after ${formatDuration(retryMs)}: ${cause.message}`,
-    'It changed nothing. Run rct check to see what is wrong.',
+    run('It changed nothing. To see what is wrong', 'check', SAME_CLUSTER),
   );
 }

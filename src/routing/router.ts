@@ -1,15 +1,17 @@
 import { commandName, wordOf } from '../connection/command-text.js';
 import { ReplyError } from '../connection/node-errors.js';
-import { asBytes, asList, type Argument, type Command } from '../connection/replies.js';
+import { asBytes, asList, type Argument, type Command, type Reply } from '../connection/replies.js';
 import { usageError } from '../errors/rct-error.js';
 import { spansShards, toEveryShard } from './across-shards.js';
 import { crossSlotError, slotOf, splitBySlot } from './across-slots.js';
-import { blockingTime, isRepeatable, refuseUnroutable, unsupported } from './command-rules.js';
+import { blockingTime, withFixedIds } from './blocking.js';
+import { isRepeatable, refuseUnroutable, unsupported } from './command-rules.js';
 import type { CommandInfo, CommandTable } from './command-table.js';
 import type { Directory } from './directory.js';
 import type { Dispatcher } from './dispatcher.js';
+import { isForReplicasToo, repeatOnReplicas } from './replica-scripts.js';
 import type { Routing } from './request.js';
-import { scanPage } from './scan.js';
+import { Scanner } from './scan.js';
 
 const ABOUT_A_SLOT = ['CLUSTER COUNTKEYSINSLOT', 'CLUSTER GETKEYSINSLOT'];
 
@@ -17,13 +19,17 @@ const ABOUT_A_SLOT = ['CLUSTER COUNTKEYSINSLOT', 'CLUSTER GETKEYSINSLOT'];
 export class Router {
   /** Commands that have keys and no rule of their own, which spares them the look-ups. */
   private readonly plain = new Map<CommandInfo, { repeatable: boolean }>();
+  private readonly scanner: Scanner;
   private mayTransact = false;
 
   constructor(
     private readonly table: CommandTable,
     private readonly directory: Directory,
     private readonly dispatcher: Dispatcher,
-  ) {}
+    private readonly onWarning?: (message: string) => void,
+  ) {
+    this.scanner = new Scanner(directory, dispatcher, onWarning);
+  }
 
   /** A promise only where the cluster must be asked first. */
   route(command: Command, alone: boolean): Routing | Promise<Routing> {
@@ -35,12 +41,11 @@ export class Router {
     const name = commandName(command);
     const repeatable = isRepeatable(command, info);
     if (name === 'SCAN') {
-      return { requests: [], combine: () => scanPage(command, this.directory, this.dispatcher) };
+      return { requests: [], combine: () => this.scanner.page(command) };
     }
     if (spansShards(name)) {
       // No redirect would tell of a shard that the map lacks.
-      const routing = (): Routing => toEveryShard(name, command, repeatable, this.directory.map);
-      return this.directory.refresh().then(routing);
+      return this.directory.refresh().then(() => this.toAll(name, command, repeatable));
     }
     if (ABOUT_A_SLOT.includes(name)) {
       const slot = Number(wordOf(command[2]));
@@ -48,8 +53,9 @@ export class Router {
     }
     const blockMs = blockingTime(command, info);
     if (blockMs !== undefined && !alone) {
-      throw unsupported(`${name} would hold up the rest of the pipeline.`, 'Send it with call().');
+      throw unsupported(`${name} would block the rest of the pipeline.`, 'Send it with call().');
     }
+    if (name === 'XREAD' && blockMs) return this.routeStreamWait(command, info, blockMs);
     if (info && !info.findKeys) {
       return this.askForKeys(command).then((keys) =>
         this.byKeys(command, keys, repeatable, blockMs),
@@ -73,13 +79,45 @@ export class Router {
           'Send it by itself.',
         );
       }
-      const own = info && !info.findKeys ? await this.askForKeys(command) : keysIn(command, info);
-      for (const key of own) keys.push(key);
+      for (const key of await this.keysOf(command, info)) keys.push(key);
     }
     const [slot, ...others] = new Set(keys.map(slotOf));
     if (others.length > 0) throw crossSlotError('A transaction', keys);
     await this.checkMayTransact();
     return { requests: [{ command: ['EXEC'], queued, slot, repeatable: false }] };
+  }
+
+  private toAll(name: string, command: Command, repeatable: boolean): Routing {
+    const routing = toEveryShard(name, command, repeatable, this.directory.map);
+    if (!isForReplicasToo(name, this.table)) return routing;
+    const combine = async (replies: Reply[]): Promise<Reply> => {
+      const warning = await repeatOnReplicas(command, this.directory);
+      if (warning !== undefined) this.onWarning?.(warning);
+      return routing.combine?.(replies) ?? null;
+    };
+    return { ...routing, combine };
+  }
+
+  private async routeStreamWait(
+    command: Command,
+    info: CommandInfo | undefined,
+    blockMs: number,
+  ): Promise<Routing> {
+    const keys = await this.keysOf(command, info);
+    if (new Set(keys.map(slotOf)).size > 1) throw crossSlotError('XREAD', keys);
+    const fixed = await withFixedIds(command, (key) =>
+      this.dispatcher.run({
+        command: ['XREVRANGE', key, '+', '-', 'COUNT', 1],
+        slot: slotOf(key),
+        repeatable: true,
+        replicaWillDo: false,
+      }),
+    );
+    return this.byKeys(fixed, keys, isRepeatable(command, info), blockMs);
+  }
+
+  private async keysOf(command: Command, info: CommandInfo | undefined): Promise<Argument[]> {
+    return info && !info.findKeys ? this.askForKeys(command) : keysIn(command, info);
   }
 
   private byKeys(

@@ -60,7 +60,7 @@ describe('the cluster file', () => {
     ['nothing', '# empty', /line 1: the file must have/],
     ['deep nesting', '['.repeat(500_000), /16 levels/],
     ['an alias to itself', 'nodes: &a [*a]', /16 levels/],
-    ['an alias bomb', ['k0: &a0 x', ...bomb].join('\n'), /aliases expanded/],
+    ['an alias bomb', ['k0: &a0 x', ...bomb].join('\n'), /aliases are expanded/],
     ['a flood of values', `nodes: [${'a,'.repeat(400_000)}]`, /200,000 words/],
   ];
   for (const [what, text, message] of faults) {

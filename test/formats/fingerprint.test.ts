@@ -26,14 +26,14 @@ describe('the fingerprint file', () => {
   }
 
   it('writes the sample as it read it', async () => {
-    expect([...formatFingerprint([await read(sample)])].join('')).to.equal(sample);
+    expect([...formatFingerprint([await read(sample)], 1)].join('')).to.equal(sample);
   });
 
   it('reads a long file the same after an editor has saved it', async () => {
     const lines = Array(200)
       .fill(await read(sample))
       .flat();
-    const text = [...formatFingerprint([lines])].join('');
+    const text = [...formatFingerprint([lines], 2)].join('');
     for (const variant of [
       `\uFEFF${text.replaceAll('\n', ' \r\n\r\n')}`,
       text.replaceAll('\n', '\r').toUpperCase(),
@@ -46,7 +46,7 @@ describe('the fingerprint file', () => {
   it('names what is wrong with a file', async () => {
     const causes = {
       'is empty': '',
-      'cut short': sample.replace(/end .*/, ''),
+      'end is missing': sample.replace(/end .*/, ''),
       checksum: sample.replace(/slot .*\n/, ''),
       'line 2': sample.replace('slot 1386', 'slot 16384'),
       'not a fingerprint': '{"version": 1}',
@@ -55,7 +55,7 @@ describe('the fingerprint file', () => {
     for (const [cause, content] of Object.entries(causes)) {
       expect((await expectError('bad-file', read(content))).message).to.include(cause);
     }
-    await expectError('unsupported-version', read(sample.replace('print 1', 'print 2')));
+    await expectError('unsupported-version', read(sample.replace('print 1', 'print 3')));
     await expectError(
       'bad-file',
       readFingerprint(`${path}-missing`, () => undefined),

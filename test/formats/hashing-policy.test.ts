@@ -1,9 +1,9 @@
-import { writeFileSync } from 'node:fs';
+import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect } from 'chai';
 import fc from 'fast-check';
 import { parsePolicy, readPolicy } from '../../src/formats/hashing-policy.js';
-import { PolicyGroups } from '../../src/operations/analyze/policy-groups.js';
+import { PolicyGroups } from '../../src/analyze/policy-groups.js';
 import { keySlot } from '../../src/topology/key-slot.js';
 import { tempDir } from '../support/cleanup.js';
 import { expectError } from '../support/errors.js';
@@ -28,6 +28,33 @@ describe('hashing policies', () => {
     const path = join(tempDir(), 'policy');
     writeFileSync(path, '\uFEFF# old(?<tag>)\r\n\r\n  #(?<tag>.) \r\n', 'utf16le');
     expect((await readPolicy(path)).patterns).to.deep.equal(['#(?<tag>.)']);
+  });
+
+  it('reads a version, and the JSON of Redis Enterprise', async () => {
+    const { patterns } = await readPolicy('fixtures/hashing-policy.txt');
+    const regexes = patterns.map((regex) => ({ regex }));
+    for (const text of [
+      readFileSync('fixtures/hashing-policy-v1.json', 'utf8'),
+      ['# rct hashing policy, version 1', ...patterns].join('\n'),
+      ['Version: 1', ...patterns].join('\n'),
+      JSON.stringify(patterns, null, 2),
+      JSON.stringify(regexes),
+      ['```json', '// Copied', JSON.stringify(regexes), '```'].join('\n'),
+      ['```', ...patterns, '```'].join('\n'),
+      JSON.stringify({ uid: 1, version: '7.4.0', shard_key_regex: regexes }, null, 2),
+    ]) {
+      expect(parsePolicy(text, 'policy').patterns, text).to.deep.equal(patterns);
+    }
+    expect(tagOf('["\'](?<tag>\\w+)', '"a')).to.equal('a');
+    for (const [text, cause] of [
+      ['\n# rct hashing policy, version 2\n(?<tag>.*)', /line 2: .*version 2/],
+      ['{"version": 2, "rules": ["(?<tag>.*)"]}', /version 2/],
+      ['["(?<tag>.*)", "a"]', /rule 2: .*no group/],
+      ['["(?<tag>\\d)"]', /not valid JSON/],
+      ['{"rule": "(?<tag>.*)"}', /not a list of rules/],
+    ] as const) {
+      expect((await expectError('bad-policy', () => tagOf(text, ''))).message).to.match(cause);
+    }
   });
 
   it('matches bytes as PCRE does', () => {
@@ -104,6 +131,32 @@ describe('hashing policies', () => {
     ];
     for (const [text, cause] of mistakes) {
       expect((await expectError('bad-policy', () => tagOf(text, ''))).message).to.include(cause);
+    }
+  });
+
+  it('ends a rule at a note, but not at a # that belongs to it', () => {
+    expect(tagOf('user:(?<tag>\\d+)   # one customer', 'user:42')).to.equal('42');
+    expect(tagOf('order #(?<tag>\\d+) # note', 'order #7')).to.equal('7');
+    expect(tagOf('(?<tag>\\w+)[ # ]x', 'a#x')).to.equal('a');
+    expect(tagOf('(?<tag>\\w+) #\\d', 'a #1')).to.equal('a');
+    expect(tagOf('(?<tag>\\w+) \\# b', 'a # b')).to.equal('a');
+    expect(tagOf('\\"(?<tag>\\w+)"', '"a"')).to.equal('a');
+  });
+
+  it('names what was copied along with a rule, which would make it match nothing', async () => {
+    for (const [line, cause] of [
+      ['"u:(?<tag>.*)"', /in quotes/],
+      ["'u:(?<tag>.*)', # note", /in quotes/],
+      ['`u:(?<tag>.*)`', /in quotes/],
+      ['“u:(?<tag>.*)”', /in quotes/],
+      ['{"regex": "u:(?<tag>.*)"},', /JSON/],
+      ['- u:(?<tag>.*)', /item of a list/],
+      ['1. u:(?<tag>.*)', /item of a list/],
+      ['u:(?<tag>.*) #note', /could be a comment/],
+      ['u:(?<tag>.*) // note', /could be a comment/],
+    ] as const) {
+      const error = await expectError('bad-policy', () => parsePolicy(line, 'policy'));
+      expect(error.message).to.match(cause);
     }
   });
 

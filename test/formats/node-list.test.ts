@@ -22,7 +22,46 @@ describe('the node list', () => {
     expect(await readNodeList(path)).to.eql(parseNodeList('a.example:1 east\nb:2 west', path));
   });
 
+  for (const text of [
+    'a 7000 east\nb 7001',
+    'a:7000,east\nb:7001,',
+    'Address,Zone\na:7000,east\n,\nb:7001,',
+    'sep=;\n"Host";"Port";"Availability Zone"\n"a";"7000";"east"\n"b";"7001";""',
+    'zone\tIP address\tport\tnotes\neast\ta\t7000\tthe "old" one\n\tb\t7001\tnew',
+    'Node,Address,Zone,Notes\none,a:7000,east,"rack #1, top"\ntwo,b:7001,,',
+    'ADDRESS   ZONE\na:7000\t\teast # note, too\nb:7001',
+    '\'a:7000\' ; “east”\n"b:7001"',
+    '"a:7000 east"\n"b:7001"',
+    'host,port,zone,owner\na,7000.0,east,ops\nb,7001.0,,dev',
+    ',address,zone\n,a:7000,east\n,b:7001,',
+  ]) {
+    it(`reads ${JSON.stringify(text.slice(0, 32))}`, () => {
+      expect(parseNodeList(text, 'nodes.csv')).to.deep.equal([
+        { endpoint: { host: 'a', port: 7000 }, zone: 'east' },
+        { endpoint: { host: 'b', port: 7001 } },
+      ]);
+    });
+  }
+
+  it('keeps numbered zones, and commas in a password or a zone', () => {
+    const text = 'a 1\nb:1 7000\nredis://:p,w;d@c:1 x,y\nfd00::3:4 7000\n[::2]:1,us east';
+    expect(parseNodeList(text, 'nodes.txt')).to.deep.equal([
+      { endpoint: { host: 'a', port: 6379 }, zone: '1' },
+      { endpoint: { host: 'b', port: 1 }, zone: '7000' },
+      { endpoint: { host: 'c', port: 1, password: 'p,w;d' }, zone: 'x,y' },
+      { endpoint: { host: 'fd00::3', port: 4 }, zone: '7000' },
+      { endpoint: { host: '::2', port: 1 }, zone: 'us east' },
+    ]);
+  });
+
   for (const [text, message] of [
+    ['a 70000', /line 1: .*port/],
+    ['a:1,b:2', /line 1: there are two addresses/],
+    ['address,role\na:1,master', /line 1: .*column "role"/],
+    ['address,zone,role\na:1,east,master', /line 1: .*column "role"/],
+    ['Production\naddress,zone\na:1,east', /line 2: .*header row/],
+    ['host,port\na:1,2', /line 2: .*two ports/],
+    ['address,zone\n,east', /line 2: .*no address/],
     ['# nothing\n', /names no node/],
     ['a:1\nb:99999', /line 2: .*port/],
     ['a:1\n\nA:1', /line 3: a:1 is on line 1/],

@@ -28,6 +28,17 @@ describe('the file of a saved plan', () => {
     expect(steps[4]).to.eql({ kind: 'remove', node: idOf('a'), shutdown: false });
   });
 
+  it('opens the sample of version 2, and writes that version only for a plan that needs it', () => {
+    const text = readFileSync(new URL('../../fixtures/plan-v2.json', import.meta.url), 'utf8');
+    const plan = planRemainder(parsed(text), topology);
+    expect(plan.steps[0]).to.eql({
+      kind: 'copy-users',
+      copies: [{ node: idOf('c'), users: ['app'] }],
+    });
+    const versionOf = (steps) => JSON.parse(formatPlanFile({ ...plan, steps }, topology)).version;
+    expect([plan.steps, plan.steps.slice(1)].map(versionOf)).to.eql([2, 1]);
+  });
+
   it('reads back repairs, and nodes that have no address', () => {
     const lost = fakeTopology([
       { name: 'a', host: '::1', slots: '0' },
@@ -44,8 +55,8 @@ describe('the file of a saved plan', () => {
   });
 
   const faults: [string, string, RegExp][] = [
-    ['a later version', sample.replace('"version": 1', '"version": 2'), /only version 1/],
-    ['a cut', sample.slice(0, 300), /cut short/],
+    ['a later version', sample.replace('"version": 1', '"version": 3'), /only versions 1 and 2/],
+    ['a cut', sample.slice(0, 300), /may be incomplete/],
     ['an unknown step', sample.replace('"join"', '"flush"'), /"steps.1.kind"/],
     ['an unknown field', sample.replace('"mode"', '"x": 1, "mode"'), /"steps.3.x"/],
     [

@@ -1,6 +1,6 @@
 import { expect } from 'chai';
 import fc from 'fast-check';
-import { chooseSuccessor } from '../../src/routing/kinship.js';
+import { chooseSuccessor } from '../../src/routing/same-cluster.js';
 import { parseRedirect, SlotMap } from '../../src/routing/slot-map.js';
 import { parseClusterNodes } from '../../src/topology/cluster-nodes.js';
 

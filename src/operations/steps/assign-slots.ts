@@ -1,4 +1,4 @@
-import { PROBES, requirePermissionsOn } from '../../connection/permissions.js';
+import { PROBES, requirePermissionsOn } from '../../cluster/permissions.js';
 import type { AssignSlotsStep } from '../../planning/plan.js';
 import { reachableNow, requireReachable, type StepRunner } from './step.js';
 

@@ -44,8 +44,8 @@ export class BanWatch {
     if (this.wholeSince === undefined ? !this.wasDropped : now - this.wholeSince > PROOF_MS)
       return undefined;
     const reason = this.wasDropped
-      ? `${nameOf(node)} was removed less than a minute ago, and its ID is still banned`
-      : `${nameOf(node)} has been in a cluster before, and its ID may still be banned`;
+      ? `${nameOf(node)} was removed less than a minute ago, and the other nodes still ignore its ID`
+      : `${nameOf(node)} has been in a cluster before, and the other nodes may still ignore its ID`;
     return new Pending(reason, {
       progress: { served: Math.min(now - this.started, this.wasDropped ? BAN_MS : PROOF_MS) },
       remedy: 'Give it a new ID with CLUSTER RESET HARD, and run the same command again.',

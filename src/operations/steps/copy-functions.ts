@@ -1,11 +1,7 @@
-import {
-  compareLibraries,
-  loadMissingLibraries,
-  readLibraries,
-} from '../../connection/functions.js';
-import { PROBES, requirePermissions } from '../../connection/permissions.js';
+import { compareLibraries, loadMissingLibraries, readLibraries } from '../../cluster/functions.js';
+import { PROBES, requirePermissions } from '../../cluster/permissions.js';
 import { refusal } from '../../errors/rct-error.js';
-import { listOf, quoteInput } from '../../errors/wording.js';
+import { listOf, quoteInput } from '../../text/wording.js';
 import type { CopyFunctionsStep } from '../../planning/plan.js';
 import { nameOf } from '../../topology/topology.js';
 import { requireReachable, type StepRunner } from './step.js';
@@ -23,7 +19,7 @@ export const copyFunctions: StepRunner<CopyFunctionsStep> = {
       if (differing.length === 0) continue;
       throw refusal(
         'functions-differ',
-        `${nameOf(node)} has other code than the cluster for ${listOf(differing.map(quoteInput))}.`,
+        `${nameOf(node)} and the cluster have different code for ${listOf(differing.map(quoteInput))}.`,
         'Remove those libraries from it with FUNCTION DELETE, and run the command again.',
       );
     }

@@ -1,4 +1,4 @@
-import type { Cluster } from '../../connection/cluster.js';
+import type { Cluster } from '../../cluster/cluster.js';
 import { asText } from '../../connection/replies.js';
 import { parseInfoFields } from '../../topology/server-info.js';
 import { nodeTimeoutOf } from '../../topology/server-traits.js';

@@ -1,13 +1,14 @@
 import { lookUntil } from '../../connection/wait.js';
 import { refusal } from '../../errors/rct-error.js';
-import { formatBytes, formatDuration } from '../../errors/wording.js';
-import { promoteCommand } from '../../planning/election.js';
+import { run, type Remedy } from '../../errors/remedy.js';
+import { formatBytes, formatDuration } from '../../text/wording.js';
+import { promotion } from '../../planning/election.js';
 import { NEGLIGIBLE_LAG_BYTES } from '../../planning/placement/best-replica.js';
 import type { FailoverStep } from '../../planning/plan.js';
 import { slotsOpenWith } from '../../topology/ownership.js';
 import { isSyncing, replicationLag } from '../../topology/replication.js';
-import { suggest } from '../../topology/suggest.js';
 import {
+  entryAddress,
   isInSync,
   isReachable,
   nameOf,
@@ -31,9 +32,9 @@ export function checkOpenSlots(
   const open = slotsOpenWith(context.topology, node.primaryId ?? '');
   if (open.isEmpty) return;
   const problem = `The shard of ${nameOf(node)} is in the middle of moving slots ${open.brief()}, and a failover can hide some of their keys.`;
-  const fix = suggest(context.topology, 'fix');
-  if (mode === 'coordinated') throw refusal('open-slot', problem, `Finish the move first: ${fix}`);
-  context.warn(`${problem} Afterwards, run: ${fix}`);
+  const fix = (reason: string): Remedy => run(reason, 'fix', entryAddress(context.topology));
+  if (mode === 'coordinated') throw refusal('open-slot', problem, fix('Finish the move first'));
+  context.warn(fix(`${problem} Afterwards, run`));
 }
 
 /** A sync that is under way is waited for. A link that stays down is refused. */
@@ -49,7 +50,11 @@ export async function checkLink({ id }: ClusterNode, context: PreflightContext):
     throw refusal(
       'replication-broken',
       `${nameOf(node)} has no link to its primary, ${nameOfId(topology, node.primaryId ?? '')}, so it cannot catch up.`,
-      `Its log says why; check masterauth. To promote it with only the data that it has: ${promoteCommand(node, 'force')}`,
+      promotion(
+        'Its log says why; check masterauth. To promote it with only the data that it has',
+        node,
+        'force',
+      ),
     );
   }
   const lag = replicationLag(topology, node) ?? 0;
@@ -65,6 +70,6 @@ export async function noteCooldown(node: ClusterNode, context: PreflightContext)
   const now = performance.now();
   if (unsafeUntil <= now) return;
   context.note(
-    `${nameOf(node)} may have held an election lately, and this server cannot safely hold another so soon. The failover waits ${formatDuration(unsafeUntil - now)}, or ${formatDuration(unsureUntil - now)} if the first attempt lapses.`,
+    `${nameOf(node)} may have been in an election recently, and this server version cannot safely start another so soon. The failover waits ${formatDuration(unsafeUntil - now)}, or ${formatDuration(unsureUntil - now)} if the first attempt times out.`,
   );
 }

@@ -1,11 +1,11 @@
-import { notInSync } from '../../connection/catch-up.js';
-import { GossipNudger, hasSteadyLink } from '../../connection/gossip.js';
+import { notInSync } from '../../cluster/catch-up.js';
+import { GossipNudger, hasSteadyLink } from '../../cluster/gossip.js';
 import { isTransient, ReplyError } from '../../connection/node-errors.js';
-import { PROBES, requirePermissions } from '../../connection/permissions.js';
+import { PROBES, requirePermissions } from '../../cluster/permissions.js';
 import { Pending, throwIfStopped, waitFor } from '../../connection/wait.js';
 import { failure } from '../../errors/rct-error.js';
-import { formatBytes } from '../../errors/wording.js';
-import { electorateOf, obstacleTo, promoteCommand } from '../../planning/election.js';
+import { formatBytes } from '../../text/wording.js';
+import { electorateOf, obstacleTo, promotion } from '../../planning/election.js';
 import { NEGLIGIBLE_LAG_BYTES } from '../../planning/placement/best-replica.js';
 import type { FailoverStep } from '../../planning/plan.js';
 import { describeDisagreement, disagreements } from '../../topology/agreement.js';
@@ -18,8 +18,10 @@ import {
   type ReachableNode,
   type Topology,
 } from '../../topology/topology.js';
+import { holdingUnawarePrimaries } from '../unaware-primaries.js';
 import { electionCooldown, type Cooldown } from './election-cooldown.js';
 import { checkLink, checkOpenSlots, noteCooldown } from './failover-checks.js';
+import { checkEvictions, requireFitToLead, warnOfAftermath } from './failover-fitness.js';
 import { reachableNow, requireReachable, type StepContext, type StepRunner } from './step.js';
 
 // A server drops an attempt after this long, and says so only in its log.
@@ -39,6 +41,8 @@ export const failover: StepRunner<FailoverStep> = {
     const obstacle = obstacleTo(topology, node, step.mode);
     if (obstacle) throw obstacle;
     checkOpenSlots(node, step, context);
+    if (step.mode === 'coordinated') requireFitToLead(topology, node);
+    warnOfAftermath(node, context);
     // An earlier step of the plan may give it this primary, and then it has no link yet.
     const isAttached = observed.byId.get(node.id)?.primaryId === node.primaryId;
     if (step.mode === 'coordinated' && isAttached) await checkLink(node, context);
@@ -50,10 +54,11 @@ export const failover: StepRunner<FailoverStep> = {
     const { role, primaryId } = nodeById(context.topology, step.node);
     if (role === 'primary' || primaryId === undefined) return;
     const attempts = new Attempts(step, primaryId, context);
-    await waitFor('the failover', context, async () =>
-      attempts.advance(await context.cluster.observe()),
+    await holdingUnawarePrimaries(context, [step.node], (look) =>
+      waitFor('the failover', context, async () => attempts.advance(await look())),
     );
     context.outcome.failovers.push({ node: step.node, durationMs: attempts.elapsedMs });
+    checkEvictions(step, await context.cluster.observe(), context);
   },
 };
 
@@ -81,13 +86,19 @@ class Attempts {
     const seen = topology.byId.get(id);
     if (seen?.absence?.reason === 'loading') return notInSync(seen, topology);
     const node = reachableNow(topology, id);
-    // A node that claims the slots without a winning epoch is soon a replica again.
-    if (node.role === 'primary') return this.untilKnown(topology) ?? true;
+    if (node.role === 'primary') {
+      // A node that claims the slots without a winning epoch is soon a replica again.
+      return this.untilKnown(topology) ?? true;
+    }
     if (node.primaryId !== this.oldId && mode !== 'coordinated') {
       throw failure(
         'shard-changed',
         `${nameOfId(topology, node.primaryId ?? '')} became the primary of the shard meanwhile.`,
-        `If ${nameOf(node)} should take over all the same, no force is needed: ${promoteCommand(node, 'coordinated')}`,
+        promotion(
+          `If ${nameOf(node)} should still take over, use a normal failover`,
+          node,
+          'coordinated',
+        ),
       );
     }
     const waiting = new Pending(`${nameOf(node)} has not been elected`, {
@@ -98,6 +109,7 @@ class Attempts {
     if (sinceAsked < ATTEMPT_MS + REST_STEP_MS * this.askedAt.length) return waiting;
     const obstacle = obstacleTo(topology, node, mode);
     if (obstacle) throw obstacle;
+    if (mode === 'coordinated') requireFitToLead(topology, node);
     const unready = this.untilCaughtUp(node, topology) ?? this.untilVotersReady(node, topology);
     return unready ?? (await this.untilRested(node)) ?? (await this.ask(node)) ?? waiting;
   }
@@ -113,7 +125,7 @@ class Attempts {
       await cluster.connection(node.id).call('CLUSTER', 'FAILOVER', ...option);
     } catch (error) {
       // It has been elected meanwhile, or its bus link to the primary is being set up again.
-      if (error instanceof ReplyError && /You should send|is down or failed/.test(error.reply)) {
+      if (error instanceof ReplyError && ['not-a-replica', 'primary-down'].includes(error.why)) {
         return new Pending(`${nameOf(node)} has no cluster bus link to its primary`);
       }
       // The request may have arrived, so it counts as an attempt.
@@ -137,7 +149,7 @@ class Attempts {
     const offset = node.report?.info.replicationOffset ?? 0;
     // Redis 6.0 takes offset 0 for "not told yet". The primary's next ping moves it on.
     if (offset === 0 && node.report?.info.version.startsWith('6.0.')) {
-      return new Pending(`${nameOf(node)} has had nothing from its primary since its sync`);
+      return new Pending(`${nameOf(node)} has received nothing from its primary since it synced`);
     }
     const keepsUp = offset >= this.offsetToReach;
     this.offsetToReach = offset + lag;
@@ -153,9 +165,12 @@ class Attempts {
     const { unsafeUntil, unsureUntil } = this.cooldown;
     const left = (this.askedAt.length === 0 ? unsafeUntil : unsureUntil) - performance.now();
     if (left <= 0) return undefined;
-    return new Pending(`${nameOf(node)} may have been elected too recently to stand again`, {
-      progress: { rested: performance.now() },
-    });
+    return new Pending(
+      `${nameOf(node)} may have been elected too recently to start another election`,
+      {
+        progress: { rested: performance.now() },
+      },
+    );
   }
 
   /**

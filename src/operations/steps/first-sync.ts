@@ -1,11 +1,15 @@
-import { notInSync } from '../../connection/catch-up.js';
+import { notInSync } from '../../cluster/catch-up.js';
 import { waitFor } from '../../connection/wait.js';
-import { isInSync, nameOfId } from '../../topology/topology.js';
+import { isInSync, nameOfId, type ReachableNode } from '../../topology/topology.js';
 import type { StepContext } from './step.js';
 
 const SETTING = 'cluster-replica-validity-factor';
 // It bars a replica that has never synced, and hardly any other. So a killed run may leave it.
 const ALL_BUT_NEVER_SYNCED = '100000';
+
+export function isElectableUnsynced({ report }: ReachableNode): boolean {
+  return report.settings.get(SETTING) === '0';
+}
 
 /**
  * With a validity factor of 0, a replica stands for election even before its first sync. If its

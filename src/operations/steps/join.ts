@@ -1,7 +1,7 @@
 import { groupBy } from '../../collections/groups.js';
-import { busAddressOf, meetCommand } from '../../connection/gossip.js';
+import { busAddressOf, meetCommand } from '../../cluster/gossip.js';
 import { keepReplyError } from '../../connection/node-connection.js';
-import { PROBES, requirePermissionsOn } from '../../connection/permissions.js';
+import { PROBES, requirePermissionsOn } from '../../cluster/permissions.js';
 import { Pending, waitFor } from '../../connection/wait.js';
 import type { JoinStep } from '../../planning/plan.js';
 import { sameAddress } from '../../topology/address.js';

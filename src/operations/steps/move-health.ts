@@ -1,11 +1,12 @@
 import { refusal, type RctError } from '../../errors/rct-error.js';
+import { run } from '../../errors/remedy.js';
 import { describeDisagreement, disagreements, staleImports } from '../../topology/agreement.js';
-import { activeJobs, requireNoHiddenJob } from '../../topology/migration-job.js';
+import { activeJobs, requireNoHiddenJob } from '../../topology/active-jobs.js';
 import type { Move } from '../../topology/move.js';
 import { isWhollyOwned, openSlotsOf } from '../../topology/ownership.js';
 import { slotsOf, type SlotSet } from '../../topology/slots.js';
-import { suggest } from '../../topology/suggest.js';
 import {
+  entryAddress,
   isInSync,
   nameOf,
   nameOfId,
@@ -22,7 +23,7 @@ export function requireHealthFor(moves: readonly Move[], context: PreflightConte
   const ids = new Set(moves.flatMap(({ from, to }) => [from, to]));
   const moving = slotsOf(moves);
   const refuse = (code: string, message: string, command = 'fix'): RctError =>
-    refusal(code, message, `Mend that first: ${suggest(observed, command)}`);
+    refusal(code, message, run('Repair the cluster first', command, entryAddress(observed)));
   // Steps before this one may mend the cluster, and settle before this one runs.
   const isFirstStep = topology === observed;
   const staysDown = !isWhollyOwned(topology);
@@ -38,9 +39,9 @@ export function requireHealthFor(moves: readonly Move[], context: PreflightConte
     if (!reached.report.clusterOk && !missedFailover && (isFirstStep || staysDown)) {
       throw refuse('cluster-down', `${nameOf(node)} reports that the cluster is down.`, 'check');
     }
-    const strayMarks = openSlotsOf(node).minus(moving);
-    if (!strayMarks.isEmpty) {
-      throw refuse('open-slot', `${nameOf(node)} has slots ${strayMarks.brief()} open.`);
+    const otherMarks = openSlotsOf(node).minus(moving);
+    if (!otherMarks.isEmpty) {
+      throw refuse('open-slot', `${nameOf(node)} has slots ${otherMarks.brief()} open.`);
     }
   }
   if (isFirstStep) {

@@ -1,13 +1,15 @@
 import { refusal } from '../../errors/rct-error.js';
-import { count } from '../../errors/wording.js';
-import { findLeftovers } from '../../migration/leftovers.js';
-import { promoteCommand } from '../../planning/election.js';
+import { run, type Remark, type Remedy } from '../../errors/remedy.js';
+import { count } from '../../text/wording.js';
+import { findStrandedKeys } from '../../migration/find-stranded.js';
+import { promotion } from '../../planning/election.js';
+import { requireFit, unfitWithout } from '../../topology/fitness/index.js';
 import { openSlotsOf, slotsOpenWith } from '../../topology/ownership.js';
 import { describeAbsence, mayReturn, whyAbsent } from '../../topology/presence.js';
 import { holdsOtherShard } from '../../topology/replication.js';
 import { SlotSet } from '../../topology/slots.js';
-import { suggest } from '../../topology/suggest.js';
 import {
+  entryAddress,
   isReachable,
   nameOf,
   reachableNodes,
@@ -25,7 +27,7 @@ export function requireNoOpenSlot(topology: Topology, node: ClusterNode): void {
   throw refusal(
     'open-slot',
     `${nameOf(node)} is in the middle of moving slots ${open.brief()}.`,
-    `Finish the move first: ${commandWithout(topology, node, 'fix')}`,
+    runWithout('Finish the move first', topology, node, 'fix'),
   );
 }
 
@@ -43,8 +45,13 @@ export function requireOtherCopy(topology: Topology, node: ClusterNode): void {
   throw refusal(
     'last-copy',
     `${nameOf(node)} holds the best reachable copy of slots ${shard.primary.slots.brief()}: its primary, ${nameOf(shard.primary)}, ${whyAbsent(shard.primary)}.`,
-    `Bring the primary back, or promote this replica: ${promoteCommand(node, 'force')}`,
+    promotion('Bring the primary back, or promote this replica', node, 'force'),
   );
+}
+
+/** Refuses to take away the replicas that a shard's min-replicas-to-write counts on. */
+export function requireWritableWithout(topology: Topology, leaving: ReadonlySet<string>): void {
+  requireFit(unfitWithout(topology, leaving), 'This takes away a replica that its shard needs.');
 }
 
 /** Keys outside a primary's slots are not drained, and may exist nowhere else. */
@@ -56,13 +63,13 @@ export async function requireNoStrandedKeys(
   const served = node.slots.plus(openSlotsOf(node));
   const found = served.isEmpty
     ? { keys: node.report.info.keys, trimming: false }
-    : await findLeftovers(context.cluster, node, SlotSet.all.minus(served));
+    : await findStrandedKeys(context.cluster, node, SlotSet.all.minus(served));
   if (!found || found.trimming) return;
 
   throw refusal(
     'stranded-keys',
     `${nameOf(node)} holds ${count(found.keys, 'key')} in slots that it does not own.`,
-    `Send them to their owners first: ${commandWithout(context.observed, node, 'fix')}`,
+    runWithout('Send them to their owners first', context.observed, node, 'fix'),
   );
 }
 
@@ -70,22 +77,24 @@ export function missedMembers(topology: Topology, node: ClusterNode): ClusterNod
   return topology.nodes.filter((member) => member.id !== node.id && mayReturn(member));
 }
 
-export function missedWarning(topology: Topology, member: ClusterNode, node: ClusterNode): string {
-  return (
+export function missedWarning(topology: Topology, member: ClusterNode, node: ClusterNode): Remark {
+  const reason =
     `${describeAbsence(member)}, so it cannot be told to forget ${nameOf(node)}. ` +
-    'When it is back and the 60-second ban has ended, it can bring that node back to the others as a ghost. ' +
-    `Once it is back, run: ${commandWithout(topology, node, 'del-node', shortId(node.id))}`
-  );
+    'The other members ignore the removed node for only 60 seconds. If this member returns after that, it can add the removed node to their lists again. ' +
+    'Once it is back, run';
+  return runWithout(reason, topology, node, 'del-node', shortId(node.id));
 }
 
 /** A command that goes through a node that stays. */
-export function commandWithout(
+export function runWithout(
+  reason: string,
   topology: Topology,
   leaver: ClusterNode,
-  name: string,
-  ...words: string[]
-): string {
+  command: string,
+  ...args: string[]
+): Remedy {
   const staying = reachableNodes(topology).filter(({ id }) => id !== leaver.id);
   const entry = staying.find(({ id }) => id === topology.entryId) ?? staying[0];
-  return suggest({ ...topology, entryId: entry?.id ?? topology.entryId }, name, ...words);
+  const address = entryAddress({ ...topology, entryId: entry?.id ?? topology.entryId });
+  return run(reason, command, address, ...args);
 }

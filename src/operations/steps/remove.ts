@@ -1,13 +1,13 @@
 import type { NodeConnection } from '../../connection/node-connection.js';
 import { isHangUp, ReplyError } from '../../connection/node-errors.js';
-import { PROBES, requirePermissions } from '../../connection/permissions.js';
+import { PROBES, requirePermissions } from '../../cluster/permissions.js';
 import { asText } from '../../connection/replies.js';
 import { Pending, waitFor } from '../../connection/wait.js';
 import { failure } from '../../errors/rct-error.js';
-import { count, listOf } from '../../errors/wording.js';
+import { count, listOf } from '../../text/wording.js';
 import type { RemoveStep } from '../../planning/plan.js';
 import { sameAddress } from '../../topology/address.js';
-import { requireNoHiddenJob } from '../../topology/migration-job.js';
+import { requireNoHiddenJob } from '../../topology/active-jobs.js';
 import { describeAbsence, mayReturn } from '../../topology/presence.js';
 import { syncProgress } from '../../topology/replication.js';
 import { peerAddressOf } from '../../topology/server-traits.js';
@@ -19,12 +19,13 @@ import {
   type Topology,
 } from '../../topology/topology.js';
 import {
-  commandWithout,
+  runWithout,
   missedMembers,
   missedWarning,
   requireNoOpenSlot,
   requireNoStrandedKeys,
   requireOtherCopy,
+  requireWritableWithout,
 } from './remove-checks.js';
 import type { StepContext, StepRunner } from './step.js';
 import { tellMembers } from './tell-members.js';
@@ -47,11 +48,18 @@ export const remove: StepRunner<RemoveStep> = {
     requireNoHiddenJob([node]);
     requireNoOpenSlot(topology, node);
     requireOtherCopy(topology, topology.byId.get(node.id) ?? node);
+    requireWritableWithout(topology, new Set([node.id]));
     await requireNoStrandedKeys(node, context);
     for (const member of missedMembers(observed, node)) warn(missedWarning(observed, member, node));
     if (node.absence && mayReturn(node) && node.absence.reason !== 'loading') {
       warn(
-        `${describeAbsence(node)}, so it is only forgotten, not ${step.shutdown ? 'shut down' : 'reset'}. If it comes back, reset it with: ${commandWithout(observed, node, 'del-node', nameOf(node))}`,
+        runWithout(
+          `${describeAbsence(node)}, so the cluster forgets it, but it is not ${step.shutdown ? 'shut down' : 'reset'}. If it comes back, reset it`,
+          observed,
+          node,
+          'del-node',
+          nameOf(node),
+        ),
       );
     }
     return step;
@@ -98,7 +106,7 @@ function untilIdle(id: string, context: StepContext): Promise<ClusterNode | unde
       const has = node.slots.isEmpty ? `replicas (${listOf(followers.map(nameOf))})` : 'slots';
       throw failure(
         'stale-plan',
-        `${name} has got ${has} meanwhile.`,
+        `${name} has received ${has} since the plan was made.`,
         'Run the command again for a new plan.',
       );
     }
@@ -113,7 +121,7 @@ function untilIdle(id: string, context: StepContext): Promise<ClusterNode | unde
     if (keys === 0) return node;
     return new Pending(`${name} still holds ${count(keys, 'key')}`, {
       progress: { keys: -keys },
-      remedy: `Send them to their owners: ${commandWithout(topology, node, 'fix')}`,
+      remedy: runWithout('Send them to their owners', topology, node, 'fix'),
     });
   });
 }
@@ -128,7 +136,7 @@ function rewriteLog(connection: NodeConnection, context: StepContext): Promise<t
     const [reply] = await connection.pipeline([['BGREWRITEAOF']]);
     if (!(reply instanceof ReplyError)) return true;
     const remedy = `Run BGREWRITEAOF on ${connection.name} before it joins a cluster again, or a restart will bring its old keys back.`;
-    if (reply.reply.includes('already in progress')) {
+    if (reply.why === 'rewrite-running') {
       return new Pending('an earlier rewrite still has the old keys', { remedy });
     }
     emit({ type: 'warning', message: `${reply.message}. ${remedy}` });
@@ -166,7 +174,7 @@ function forgetEverywhere(
 
 /** Newer servers pass a FORGET on to each other, so it may have got there first. */
 function isForgottenAlready(error: unknown): boolean {
-  return error instanceof ReplyError && error.reply.startsWith('ERR Unknown node');
+  return error instanceof ReplyError && error.why === 'unknown-node';
 }
 
 function ignoreHangUp(error: unknown): void {

@@ -1,10 +1,17 @@
-import type { Cluster } from '../../connection/cluster.js';
-import { GossipNudger } from '../../connection/gossip.js';
+import type { Cluster } from '../../cluster/cluster.js';
+import { GossipNudger } from '../../cluster/gossip.js';
 import { allEnded, Pending } from '../../connection/wait.js';
 import { failure, type RctError } from '../../errors/rct-error.js';
 import { markSlots } from '../../migration/key-by-key/slot-marks.js';
-import type { OwnSlots, ReleaseSlots } from '../../planning/repair/repair.js';
+import type {
+  DropClaims,
+  OwnSlots,
+  RaiseEpoch,
+  ReleaseSlots,
+} from '../../planning/repair/repair.js';
 import { creditedToOthers, describeDisagreement, disagreements } from '../../topology/agreement.js';
+import { openSlotsOf } from '../../topology/ownership.js';
+import { remembersDroppedClaims } from '../../topology/server-traits.js';
 import { SlotSet } from '../../topology/slots.js';
 import {
   nameOf,
@@ -27,6 +34,26 @@ export function releaseSlots(repair: ReleaseSlots, context: StepContext): Promis
   });
 }
 
+export function dropClaims({ node: id, slots }: DropClaims, context: StepContext): Promise<void> {
+  return repeatUntilDone('the claims to be dropped', context, async (topology) => {
+    const node = reachableNow(topology, id);
+    await unassign(context.cluster, node, slots.intersect(node.slots));
+    return true;
+  });
+}
+
+/** A node goes one above the highest epoch that it has heard of, and a newcomer may have heard none. */
+export function raiseEpoch({ node: id }: RaiseEpoch, context: StepContext): Promise<void> {
+  return repeatUntilDone('the epoch to rise', context, async (topology) => {
+    const node = reachableNow(topology, id);
+    if (topology.nodes.some(({ configEpoch }) => configEpoch > node.report.currentEpoch)) {
+      return new Pending(`${nameOf(node)} has not heard of the latest epoch`);
+    }
+    await context.cluster.connection(id).call('CLUSTER', 'BUMPEPOCH');
+    return true;
+  });
+}
+
 /**
  * Gossip never replaces an owner by one with a lower epoch, and a higher epoch is not safe while
  * any view is wrong. So each view is corrected by hand.
@@ -34,7 +61,7 @@ export function releaseSlots(repair: ReleaseSlots, context: StepContext): Promis
 export function ownSlots({ node: id, slots }: OwnSlots, context: StepContext): Promise<void> {
   const { cluster } = context;
   const nudger = new GossipNudger(cluster);
-  return repeatUntilDone('every view to be corrected', context, async (topology) => {
+  return repeatUntilDone('every node to learn the right owners', context, async (topology) => {
     const owner = reachableNow(topology, id);
     const others = reachableNodes(topology).filter((node) => node !== owner);
     const rival = others.find((node) => node.slots.overlaps(slots));
@@ -64,11 +91,20 @@ async function correctView(
   slots: SlotSet,
 ): Promise<void> {
   const line = viewer.report.view.lines.find(({ id }) => id === owner.id);
-  const wrong = slots.minus(line?.slots ?? SlotSet.none);
+  const credited = line?.slots ?? SlotSet.none;
+  const miscredited = creditedToOthers(viewer, owner.id);
+  const assigned = credited.plus(miscredited);
+  // Such a node must learn of a new claim by gossip, which it ignores for a slot that it imports.
+  const byGossip = remembersDroppedClaims(viewer)
+    ? slots.minus(owner.slots.intersect(assigned)).minus(openSlotsOf(viewer))
+    : SlotSet.none;
+  await unassign(cluster, viewer, byGossip.intersect(assigned));
+
+  const wrong = slots.minus(credited).minus(byGossip);
   if (wrong.isEmpty) return;
   // A replica takes no SETSLOT. Once it knows no owner, it believes the next claim that it hears.
   if (viewer.role === 'replica' || line?.role !== 'primary') {
-    return unassign(cluster, viewer, wrong.intersect(creditedToOthers(viewer, owner.id)));
+    return unassign(cluster, viewer, wrong.intersect(miscredited));
   }
   await markSlots(cluster, topology, viewer, wrong, 'NODE', owner.id);
 }

@@ -1,5 +1,5 @@
-import { Pending, waitFor } from '../../connection/wait.js';
-import { setbackIn } from '../../migration/setback.js';
+import { waitFor, type Pending } from '../../connection/wait.js';
+import { pendingAfter } from '../../migration/setback.js';
 import type { Topology } from '../../topology/topology.js';
 import type { StepContext } from './step.js';
 
@@ -14,9 +14,7 @@ export async function repeatUntilDone(
     try {
       return await act(await context.cluster.observe());
     } catch (error) {
-      const reason = setbackIn(error);
-      if (reason === undefined) throw error;
-      return new Pending(reason);
+      return pendingAfter(error);
     }
   });
 }

@@ -1,13 +1,16 @@
 import { isTransient, ReplyError } from '../../connection/node-errors.js';
-import { PROBES, requirePermissions } from '../../connection/permissions.js';
+import { PROBES, requirePermissions } from '../../cluster/permissions.js';
 import { Pending, waitFor } from '../../connection/wait.js';
 import { clauseOf } from '../../errors/rct-error.js';
 import type { ReplicateStep } from '../../planning/plan.js';
-import { guardFirstSync } from './first-sync.js';
+import { losesKeys, requireFit, unfitToFollow } from '../../topology/fitness/index.js';
+import { isInSync, isReachable, nameOf, nodeById, type Topology } from '../../topology/topology.js';
+import { guardFirstSync, isElectableUnsynced } from './first-sync.js';
+import { requireWritableWithout } from './remove-checks.js';
 import { requireReachable, type StepContext, type StepRunner } from './step.js';
 
 export const replicate: StepRunner<ReplicateStep> = {
-  async preflight(step, { cluster, observed }) {
+  async preflight(step, { cluster, observed, topology, allowUnsynced = false }) {
     await Promise.all(
       step.replicas.map(async ({ node, primary }) => {
         requireReachable(observed, primary);
@@ -16,6 +19,7 @@ export const replicate: StepRunner<ReplicateStep> = {
         await requirePermissions(cluster.connection(node), [PROBES.replicate]);
       }),
     );
+    requireFitReplicas(step, topology, allowUnsynced);
     return step;
   },
 
@@ -28,6 +32,26 @@ export const replicate: StepRunner<ReplicateStep> = {
   },
 };
 
+function requireFitReplicas(
+  { replicas }: ReplicateStep,
+  topology: Topology,
+  allowUnsynced: boolean,
+): void {
+  const leaving = new Set<string>();
+  for (const pair of replicas) {
+    const [node, primary] = [nodeById(topology, pair.node), nodeById(topology, pair.primary)];
+    if (node.primaryId !== primary.id) leaving.add(node.id);
+    else if (isInSync(node)) continue;
+    if (!isReachable(node) || !isReachable(primary)) continue;
+    const lead = `${nameOf(node)} is not fit to be a replica of ${nameOf(primary)}.`;
+    const mayStayEmpty = allowUnsynced && !isElectableUnsynced(node);
+    const causes = unfitToFollow(node, primary);
+    requireFit(mayStayEmpty ? causes.filter(losesKeys) : causes, lead);
+  }
+  // A replica that comes in exchange counts only after its full sync.
+  requireWritableWithout(topology, leaving);
+}
+
 // The server itself refuses to make a replica of a primary that has slots or keys.
 async function attach(id: string, primaryId: string, context: StepContext): Promise<void> {
   const node = context.topology.byId.get(id);
@@ -37,8 +61,8 @@ async function attach(id: string, primaryId: string, context: StepContext): Prom
       return await context.cluster.connection(id).call('CLUSTER', 'REPLICATE', primaryId);
     } catch (error) {
       // It may not know the primary yet, or may still be dropping the keys of an atomic migration.
-      const passing = /^ERR (Unknown node|To set a \w+ the node must be empty)/;
-      const isEarly = error instanceof ReplyError && passing.test(error.reply);
+      const isEarly =
+        error instanceof ReplyError && ['unknown-node', 'not-empty'].includes(error.why);
       if (isEarly || isTransient(error)) return new Pending(clauseOf(error));
       throw error;
     }

@@ -1,11 +1,12 @@
-import { absenceError } from '../../connection/report.js';
+import { absenceError } from '../../cluster/report.js';
 import { failure, refusal } from '../../errors/rct-error.js';
+import { run, type Remark } from '../../errors/remedy.js';
 import type { MoveOptions } from '../../migration/options.js';
-import type { MoveWitness } from '../../migration/witness.js';
+import type { Ledger } from '../../migration/ledger/ledger.js';
 import type { Step } from '../../planning/plan.js';
 import { whyAbsent } from '../../topology/presence.js';
-import { suggest } from '../../topology/suggest.js';
 import {
+  entryAddress,
   isReachable,
   nameOf,
   shortId,
@@ -13,7 +14,7 @@ import {
   type Topology,
 } from '../../topology/topology.js';
 import type { ClusterLock } from '../lock.js';
-import type { Session } from '../session.js';
+import type { Session } from '../../cluster/session.js';
 
 /** What the steps of one run have done, for its result. */
 export interface Outcome {
@@ -31,8 +32,8 @@ export interface PreflightContext extends Session {
   /** The cluster as the steps before this one will leave it. */
   readonly topology: Topology;
   /** Adds a line to the plan. */
-  readonly note: (message: string) => void;
-  readonly warn: (message: string) => void;
+  readonly note: (message: Remark) => void;
+  readonly warn: (message: Remark) => void;
 }
 
 export interface StepContext extends Session {
@@ -43,7 +44,8 @@ export interface StepContext extends Session {
   readonly outcome: Outcome;
   /** The new IDs of the nodes that have been reset, by their IDs in the plan. */
   readonly newIds: Map<string, string>;
-  readonly moveWitness?: MoveWitness;
+  /** With `--verify`: the ledger of the whole run, whose verdict comes at its end. */
+  readonly ledger?: Ledger;
 }
 
 /** How one kind of step is checked and carried out. */
@@ -62,7 +64,7 @@ export function requireReachable(topology: Topology, id: string): ReachableNode 
   throw refusal(
     'node-unreachable',
     `This operation needs ${name}, which ${detail}.`,
-    `Bring it back, or see what else can be done with: ${suggest(topology, 'check')}`,
+    run('Bring it back. To see what else you can do', 'check', entryAddress(topology)),
   );
 }
 

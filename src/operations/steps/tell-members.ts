@@ -1,4 +1,4 @@
-import type { Cluster } from '../../connection/cluster.js';
+import type { Cluster } from '../../cluster/cluster.js';
 import { isTransient } from '../../connection/node-errors.js';
 import type { Command } from '../../connection/replies.js';
 import { within } from '../../connection/wait.js';
