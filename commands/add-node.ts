@@ -9,7 +9,7 @@ import { parseEndpoint } from '../src/topology/address.js';
 export default class AddNode extends RctCommand {
   static override summary = 'Add an empty node to a cluster';
   static override description =
-    "With no flag, the node becomes a primary that has the cluster's functions but no slots. The command returns when every member knows it and, as a replica, when it is in sync.";
+    "By default, the node becomes a primary with no slots, and gets the cluster's functions. The command returns when every member knows the node. For a replica, it also waits until the replica is in sync.";
   static override examples = [
     'rct add-node 10.0.0.4:7000 10.0.0.1:7000 --rebalance',
     'rct add-node 10.0.0.5:7000 10.0.0.1:7000 --replica',
@@ -21,7 +21,7 @@ export default class AddNode extends RctCommand {
   };
   static override flags = {
     replica: Flags.boolean({
-      summary: 'Add it as a replica of the shard that has the fewest',
+      summary: 'Add it as a replica of the shard with the fewest replicas',
       exclusive: ['replica-of', 'rebalance'],
     }),
     'replica-of': Flags.string({

@@ -6,16 +6,16 @@ import { renderAnalysis } from '../src/cli/render/analysis.js';
 import { withJsonBytes } from '../src/cli/render/key-name.js';
 import { withSession } from '../src/cli/session.js';
 import { wholeNumber } from '../src/cli/values.js';
-import { formatNumber } from '../src/errors/wording.js';
+import { formatNumber } from '../src/text/wording.js';
 import { DEFAULT_SAMPLE_SIZE } from '../src/keyspace/slot-load.js';
-import { analyzeCluster } from '../src/operations/analyze/analyze.js';
+import { analyzeCluster } from '../src/analyze/analyze.js';
 
 const DEFAULT_TOP = 10;
 
 export default class Analyze extends RctCommand {
   static override summary = 'Show where the data is: by shard, slot, hash tag and key';
   static override description =
-    'Reads CLUSTER SLOT-STATS where the server has it, measures a sample of the keys of every slot, and says which figure came from where. With --policy it also reports the groups of keys that a Redis Enterprise hashing policy keeps together and standard hashing splits, and exits 1 if a key matches no rule. It changes nothing.';
+    'Measures a sample of the keys in every slot, and reads CLUSTER SLOT-STATS if the server has it. The output names the source of each figure. With --policy, it also lists groups of keys that share a slot under a Redis Enterprise hashing policy, but not under standard hashing. It then exits 1 if a key matches no rule. It changes nothing.';
   static override examples = [
     'rct analyze 127.0.0.1:7000',
     'rct analyze 127.0.0.1:7000 --top 25 --sample 1000000 --json',

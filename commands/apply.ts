@@ -7,7 +7,7 @@ import { RctCommand } from '../src/cli/rct-command.js';
 export default class Apply extends RctCommand {
   static override summary = 'Make a cluster match a file, or run a saved plan';
   static override description =
-    'Given a cluster file, it creates, grows, shrinks or mends the cluster until it matches, adding before it removes. Given a saved plan, it runs exactly that, and exits 3 if the cluster has changed in a way that matters. Run it again to finish a run that was cut short.';
+    'With a cluster file, it creates, grows, shrinks or repairs the cluster until the cluster matches the file. It adds nodes before it removes any. With a saved plan, it runs exactly that plan, and exits 3 if the plan no longer fits the cluster. Run it again to finish an interrupted run.';
   static override examples = ['rct apply cluster.yaml', 'rct apply plan.json --yes'];
   static override args = { file: requiredArg('A cluster file, or a plan from --save-plan') };
   static override flags = {

@@ -6,14 +6,15 @@ import { renderCheck } from '../src/cli/render/check.js';
 import { renderJunit, renderJunitError } from '../src/cli/render/junit.js';
 import { renderPrometheus, renderPrometheusDown } from '../src/cli/render/prometheus.js';
 import { withSession } from '../src/cli/session.js';
+import { withWordedFindings } from '../src/cli/spelling.js';
 import { duration } from '../src/cli/values.js';
 import { RctError, usageError } from '../src/errors/rct-error.js';
-import { checkCluster, type CheckResult } from '../src/operations/check.js';
+import { checkCluster } from '../src/cluster/check.js';
 
 export default class Check extends RctCommand {
-  static override summary = 'Find what is wrong with a cluster, and how to mend it';
+  static override summary = 'Find what is wrong with a cluster, and how to repair it';
   static override description =
-    'Asks every node for its own view, and changes nothing. Each finding says what it means for clients and gives the command that mends it. Errors give exit code 1; warnings do so only with --strict.';
+    'Asks every node for its own view, and changes nothing. Each finding says what it means for clients and gives the command that repairs it. The exit code is 1 if there is an error. With --strict, it is also 1 if there is a warning.';
   static override examples = [
     'rct check 127.0.0.1:7000',
     'rct check 127.0.0.1:7000 --wait 2m --strict',
@@ -23,7 +24,7 @@ export default class Check extends RctCommand {
   static override flags = {
     wait: valueFlag(duration, {
       helpValue: 'DURATION',
-      summary: 'Look again until the cluster is healthy, for at most this long',
+      summary: 'Wait up to this long for the cluster to become healthy',
     }),
     strict: Flags.boolean({ summary: 'Fail on warnings too', default: false }),
     format: Flags.option({
@@ -34,11 +35,15 @@ export default class Check extends RctCommand {
     ...connectionFlags,
   };
 
-  async run(): Promise<CheckResult> {
+  async run(): Promise<object> {
     const { args, flags } = await this.parse(Check);
     const { format = flags.json ? 'json' : 'text', strict, wait: waitMs } = flags;
     if (flags.json && format !== 'json') {
-      throw usageError('bad-usage', `--json contradicts --format ${format}.`, 'Give one of them.');
+      throw usageError(
+        'bad-usage',
+        `--json contradicts --format ${format}.`,
+        'Use only one of these flags.',
+      );
     }
     const result = await withSession(args.address, flags, (session) =>
       checkCluster(session, { strict, waitMs }),
@@ -51,10 +56,10 @@ export default class Check extends RctCommand {
       throw error;
     });
     if (format === 'text') this.print(renderCheck(result));
-    if (format === 'junit') this.print(renderJunit(result.findings, strict));
+    if (format === 'junit') this.print(renderJunit(result.findings, strict, result.unchecked));
     if (format === 'prometheus') this.print(renderPrometheus(result));
-    if (format === 'json' && !flags.json) this.logJson(result);
+    if (format === 'json' && !flags.json) this.logJson(withWordedFindings(result));
     if (!result.ok) this.exitWith(1);
-    return result;
+    return withWordedFindings(result);
   }
 }

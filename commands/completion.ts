@@ -27,7 +27,7 @@ export default class Completion extends RctCommand {
 
   async run(): Promise<{ script: string }> {
     const { args } = await this.parse(Completion);
-    const script = SCRIPTS[args.shell as keyof typeof SCRIPTS](await describeCommands());
+    const script = SCRIPTS[args.shell as keyof typeof SCRIPTS](describeCommands(this.config));
     this.print(script);
     return { script };
   }

@@ -13,7 +13,7 @@ import { parseEndpoints } from '../src/topology/address.js';
 export default class Create extends RctCommand {
   static override summary = 'Form a cluster from empty nodes';
   static override description =
-    'Keeps the members of each shard in different zones and on different hosts where that is possible, and returns when every node agrees and every replica is in sync. Run it again to finish a run that was cut short.';
+    'Keeps the members of each shard in different zones and on different hosts where that is possible, and returns when every node agrees and every replica is in sync. Run it again to finish an interrupted run.';
   static override examples = [
     'rct create 10.0.0.1:7000 10.0.0.2:7000 10.0.0.3:7000',
     'rct create 10.0.0.{1,2,3}:{7000,7001} --replicas 1',
@@ -29,7 +29,7 @@ export default class Create extends RctCommand {
     }),
     nodes: Flags.string({
       helpValue: 'FILE',
-      summary: 'Read nodes from a file: one "ADDRESS [ZONE]" a line',
+      summary: 'Read nodes from a file with one "ADDRESS [ZONE]" per line',
     }),
     ...changeFlags,
   };

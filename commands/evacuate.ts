@@ -3,7 +3,7 @@ import { ADDRESS_HELP, requiredArg } from '../src/cli/flags.js';
 import { colors, wrap } from '../src/cli/output.js';
 import { RctCommand } from '../src/cli/rct-command.js';
 import { failure } from '../src/errors/rct-error.js';
-import { listOf, printable, shellWord } from '../src/errors/wording.js';
+import { listOf, printable, shellWord } from '../src/text/wording.js';
 import type { ChangeResult } from '../src/operations/change.js';
 import { evacuate } from '../src/operations/evacuate.js';
 import type { Verdict } from '../src/planning/evacuate.js';
@@ -11,7 +11,7 @@ import type { Verdict } from '../src/planning/evacuate.js';
 export default class Evacuate extends RctCommand {
   static override summary = 'Move every primary off a host or a zone';
   static override description =
-    'Fails the primaries over one at a time, each to a replica elsewhere, and then says whether it is safe to switch the host or zone off. Exit 0 means that it is, unless this is a dry run.';
+    'Fails the primaries over one at a time, each to a replica elsewhere, and then says whether it is safe to switch the host or zone off. Exit code 0 means that it is safe, except in a dry run.';
   static override examples = [
     'rct evacuate 10.0.0.1:7000 10.0.0.3',
     'rct evacuate 10.0.0.1:7000 east --zone 10.0.0.3=east --yes',

@@ -12,7 +12,7 @@ import { specOf } from '../src/planning/declared/export.js';
 export default class Export extends RctCommand {
   static override summary = 'Describe a live cluster as a cluster file';
   static override description =
-    'Prints the file that the cluster matches now: its members, zones and weights, and its numbers of shards and replicas. Edit it, and give it to plan and apply.';
+    'Prints a file that describes the cluster as it is now: its members, zones and weights, and its numbers of shards and replicas. You can edit the file, and give it to rct plan and rct apply.';
   static override examples = [
     'rct export 127.0.0.1:7000 > cluster.yaml',
     'rct export 127.0.0.1:7000 --zone 10.0.0.1=east --json',

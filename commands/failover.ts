@@ -10,7 +10,7 @@ import { parseEndpoints } from '../src/topology/address.js';
 export default class Failover extends RctCommand {
   static override summary = 'Make a replica the primary of its shard';
   static override description =
-    'Given a replica, promotes it. Given a primary, promotes its best replica. A second run therefore swaps the roles back, unless --to names the node that is to be primary. The plain form loses no write, and never turns into --force or --takeover by itself.';
+    'If you name a replica, rct promotes it. If you name a primary, rct promotes its best replica. So a second run swaps the roles back, unless you name the new primary with --to. Without --force or --takeover, no write is lost. rct never adds those flags by itself.';
   static override examples = [
     'rct failover 10.0.0.2:7001',
     'rct failover 10.0.0.1:7000 --to 10.0.0.2:7001 --yes',
@@ -22,13 +22,15 @@ export default class Failover extends RctCommand {
   static override flags = {
     to: Flags.string({
       helpValue: 'NODE',
-      summary: 'The member of the shard that is to be primary',
+      summary: 'The member of the shard that should be the primary',
     }),
     force: Flags.boolean({
       summary: 'Do not wait for the old primary; its last writes may be lost',
       exclusive: ['takeover'],
     }),
-    takeover: Flags.boolean({ summary: 'Do not hold a vote either; more writes may be lost' }),
+    takeover: Flags.boolean({
+      summary: 'Like --force, but with no election; more writes may be lost',
+    }),
     ...failoverFlags,
   };
 
@@ -50,6 +52,6 @@ export default class Failover extends RctCommand {
 function adviseOnDeadNode(error: unknown): never {
   if (!(error instanceof RctError) || error.kind !== 'unreachable') throw error;
   if (error.code !== 'node-unreachable') throw error;
-  const remedy = `${error.remedy} To replace a primary that is down, name its replica.`;
+  const remedy = [...error.remedies, 'To replace a primary that is down, name its replica.'];
   throw amended(error, { remedy });
 }

@@ -15,14 +15,14 @@ const DEFAULT_INTERVAL_MS = 1000;
 export default class Info extends RctCommand {
   static override summary = 'Show the shards of a cluster, with their replicas';
   static override description =
-    'Shows a table of the nodes and a one-line map of the slots, in which each letter stands for 256 slots of one shard. It changes nothing and passes no verdict; rct check does that.';
+    'Shows a table of the nodes and a map of the slots that each primary owns. It changes nothing. To learn whether the cluster is healthy, use rct check.';
   static override examples = ['rct info 127.0.0.1:7000', 'rct info 127.0.0.1:7000 --watch'];
   static override args = addressArg;
   static override flags = {
     watch: Flags.boolean({ summary: 'Show it again and again, until Ctrl-C' }),
     interval: valueFlag(duration, {
       helpValue: 'DURATION',
-      summary: 'The pause between two looks of --watch (default: 1s)',
+      summary: 'The time between updates with --watch (default: 1s)',
       dependsOn: ['watch'],
     }),
     ...connectionFlags,
@@ -33,7 +33,7 @@ export default class Info extends RctCommand {
     if (flags.watch && flags.json) {
       throw usageError(
         'bad-usage',
-        '--json prints one document, so it cannot go with --watch.',
+        '--json prints one document, so it cannot be used with --watch.',
         'Run rct info --json in a loop.',
       );
     }

@@ -5,12 +5,12 @@ import { requiredArg } from '../src/cli/flags.js';
 import { policyFlag, policyOf } from '../src/cli/policy-flag.js';
 import { RctCommand } from '../src/cli/rct-command.js';
 import { keyslotRow, renderKeyslots, type KeyslotRow } from '../src/cli/render/keyslot.js';
-import { placeKey, withOwners } from '../src/operations/keyslot.js';
+import { placeKey, withOwners } from '../src/routing/keyslot.js';
 
 export default class Keyslot extends RctCommand {
   static override summary = 'Show the slot of each key';
   static override description =
-    'Hashes the keys as Redis Cluster does, with no connection. With --cluster it also names the primary that serves each. With --policy it shows the rule, tag and slot of a Redis Enterprise hashing policy beside the standard slot.';
+    'Hashes the keys as Redis Cluster does, and needs no connection. With --cluster it also names the primary that serves each key. With --policy it shows the rule, tag and slot of a Redis Enterprise hashing policy beside the standard slot.';
   static override usage = 'keyslot KEY... [FLAGS]';
   static override examples = [
     "rct keyslot foo '{user:1}:name'",
@@ -22,7 +22,10 @@ export default class Keyslot extends RctCommand {
     key: requiredArg('The name of a key; several may follow'),
   };
   static override flags = {
-    cluster: Flags.string({ helpValue: 'ADDRESS', summary: 'Also name the owner in this cluster' }),
+    cluster: Flags.string({
+      helpValue: 'ADDRESS',
+      summary: 'Also show which node of this cluster owns the slot',
+    }),
     ...policyFlag,
     ...escapesFlag,
     ...connectionFlags,

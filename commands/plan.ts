@@ -10,7 +10,7 @@ const SOMETHING_TO_DO = 5;
 export default class Plan extends RctCommand {
   static override summary = 'Show how a cluster differs from a file';
   static override description =
-    'Shows the steps that apply would take, the data that they move, and the placement before and after. Given a saved plan, it shows what is left of it. It changes nothing.';
+    'Shows the steps that apply would take, the data that they move, and the placement before and after. For a saved plan, it shows the steps that are not done yet. It changes nothing.';
   static override examples = [
     'rct plan cluster.yaml',
     'rct plan cluster.yaml --detailed-exitcode --save-plan plan.json',

@@ -15,7 +15,7 @@ const nodeWeight = textSchema((text) => {
 export default class Rebalance extends RctCommand {
   static override summary = 'Even out the slots, or the load, over the primaries';
   static override description =
-    'Moves the fewest slots that leave each primary within one slot of its share. With --by, it evens out keys, memory or CPU time instead. Empty primaries take part. Run it again to finish a run that was cut short.';
+    'Moves the fewest slots that leave each primary within one slot of its share. With --by, it evens out keys, memory or CPU time instead. Primaries that have no slots get a share too. Run it again to finish an interrupted run.';
   static override examples = [
     'rct rebalance 127.0.0.1:7000',
     'rct rebalance 127.0.0.1:7000 --weight 127.0.0.1:7002=0 --yes',
@@ -30,11 +30,11 @@ export default class Rebalance extends RctCommand {
     })(),
     weight: repeatedFlag(nodeWeight, {
       helpValue: 'NODE=W',
-      summary: "A primary's share (default: 1); 0 drains it",
+      summary: "A primary's relative share (default: 1); 0 moves all its slots away",
     }),
     threshold: valueFlag(decimal(0, 100), {
       helpValue: 'PERCENT',
-      summary: `Move nothing if all are this near their share (default: ${DEFAULT_THRESHOLD_PERCENT})`,
+      summary: `Move nothing if every primary is within this percentage of its share (default: ${DEFAULT_THRESHOLD_PERCENT})`,
     }),
     'skip-empty': Flags.boolean({ summary: 'Leave out the primaries that have no slots' }),
     ...moveFlags,

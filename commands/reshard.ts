@@ -17,7 +17,7 @@ const slotRanges = textSchema((text) => SlotSet.parse(text), 'Write ranges like 
 export default class Reshard extends RctCommand {
   static override summary = 'Move slots, with their keys, to a primary';
   static override description =
-    'Give either a count and its sources, or ranges. With --range, running it again finishes a run that was cut short; with --slots, it moves that many more. On a terminal, missing flags are asked for.';
+    'Choose the slots either with --slots and --from, or with --range. With --range, you can run the command again to finish an interrupted run. With --slots, a second run moves that many more slots. On a terminal, rct asks for missing flags.';
   static override usage = [
     'reshard [ADDRESS] --to NODE --slots COUNT --from NODE[,NODE...]|all',
     'reshard [ADDRESS] --to NODE --range 0-99,512',
@@ -35,7 +35,7 @@ export default class Reshard extends RctCommand {
     }),
     from: valueFlag(sources, {
       helpValue: 'NODE[,NODE...]|all',
-      summary: 'The primaries that give them, in proportion',
+      summary: 'The primaries that give slots, in proportion to how many they have',
     }),
     range: valueFlag(slotRanges, {
       helpValue: '0-99,512',

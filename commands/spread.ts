@@ -7,7 +7,7 @@ import { spread } from '../src/operations/spread.js';
 export default class Spread extends RctCommand {
   static override summary = 'Even out primaries and replicas over hosts and zones';
   static override description =
-    'Trades replicas between shards whose members would fail together, and then evens out the primaries with the fewest failovers. No slot moves. Run it after maintenance.';
+    'If the members of a shard share a host or a zone, it swaps replicas between shards. It then spreads the primaries evenly, with as few failovers as possible. No slot moves. Run it after maintenance.';
   static override examples = [
     'rct spread 10.0.0.1:7000',
     'rct spread 10.0.0.1:7000 --zone 10.0.0.1=east --zone 10.0.0.2=west --yes',

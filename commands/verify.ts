@@ -4,7 +4,7 @@ import { addressArg } from '../src/cli/flags.js';
 import { RctCommand } from '../src/cli/rct-command.js';
 import { renderVerify } from '../src/cli/render/verify.js';
 import { withSession } from '../src/cli/session.js';
-import { verify, type VerifyResult } from '../src/operations/verify/verify.js';
+import { verify, type VerifyResult } from '../src/verify/verify.js';
 
 export default class Verify extends RctCommand {
   static override summary = 'Prove that every slot is served and that no key has changed';

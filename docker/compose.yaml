@@ -1,9 +1,13 @@
-# Six Redis nodes, and one run of rct that makes them the cluster of cluster.yaml.
+# Six Redis nodes, one run of rct that makes them the cluster of cluster.yaml, and rct's proxy.
 #
-#   docker compose -f docker/compose.yaml run --rm rct
+#   docker compose -f docker/compose.yaml up --detach proxy
 #   docker compose -f docker/compose.yaml run --rm rct check
 #
-# The nodes have no password, so no port is published and the network has no way out.
+# The nodes have no password. So they publish no port, and the proxy only one on 127.0.0.1.
+
+x-rct: &rct
+  build: { context: .., dockerfile: docker/Dockerfile }
+  environment: { RCT_CLUSTER: 'node-1:6379,node-2:6379,node-3:6379' }
 
 x-node: &node
   image: redis:8-alpine
@@ -41,9 +45,8 @@ services:
     networks: { cluster: { ipv4_address: 172.30.77.106 } }
 
   rct:
-    build: { context: .., dockerfile: docker/Dockerfile }
+    <<: *rct
     command: apply /etc/rct/cluster.yaml --yes
-    environment: { RCT_CLUSTER: 'node-1:6379' }
     volumes: ['./cluster.yaml:/etc/rct/cluster.yaml:ro']
     networks: [cluster]
     restart: 'no'
@@ -55,8 +58,31 @@ services:
       node-5: { condition: service_healthy }
       node-6: { condition: service_healthy }
 
+  proxy:
+    <<: *rct
+    command: proxy --listen 0.0.0.0:6379 --metrics 127.0.0.1:9121 --allow-anonymous
+    ports: ['127.0.0.1:6379:6379']
+    networks: [cluster, clients]
+    restart: unless-stopped
+    # The proxy takes up to 10 seconds to answer the requests that it has accepted.
+    stop_grace_period: 15s
+    healthcheck:
+      # The image has bash, but no curl.
+      test:
+        - CMD
+        - bash
+        - -c
+        - exec 3<>/dev/tcp/127.0.0.1/9121 && printf 'GET /ready HTTP/1.0\r\n\r\n' >&3 && grep -q
+          '^HTTP/1.. 200 ' <&3
+      interval: 5s
+      timeout: 3s
+    depends_on:
+      rct: { condition: service_completed_successfully }
+
 # Nodes know each other by IP address, so each keeps its address across restarts.
 networks:
+  # Docker publishes no port of a container that is only on internal networks.
+  clients:
   cluster:
     internal: true
     ipam:

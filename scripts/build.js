@@ -4,18 +4,19 @@ import { createHash } from 'node:crypto';
 import { existsSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { build } from 'esbuild';
 import { ROOT } from './dependencies.js';
-import { leaveOutOfOclif, quickenIoredis } from './start-up-plugins.js';
 
 const STAMP = 'dist/.stamp';
+const MANIFEST = 'oclif.manifest.json';
 
 process.chdir(ROOT);
 const packaging = process.argv.includes('--package');
 const sources = fingerprint();
-const built = existsSync(STAMP) ? readFileSync(STAMP, 'utf8') : '';
+const built = [STAMP, MANIFEST].every(existsSync) ? readFileSync(STAMP, 'utf8') : '';
 
 if (built !== `${sources} package` && (packaging || built !== sources)) {
   rmSync('dist', { recursive: true, force: true });
   const results = await Promise.all([bundleCli(), bundleLibrary()]).catch(() => process.exit(1));
+  await writeManifest();
   if (packaging) {
     const { writeDeclarations } = await import('./declarations.js');
     const { writeLicences } = await import('./licences.js');
@@ -25,22 +26,35 @@ if (built !== `${sources} package` && (packaging || built !== sources)) {
   writeFileSync(STAMP, packaging ? `${sources} package` : sources);
 }
 
-/** Each command is an entry of its own, so that it loads only what it uses. */
+/** Each command, each hook and the help is an entry of its own, which oclif loads when it is due. */
 function bundleCli() {
-  const commands = filesIn('commands').map((file) => ({
-    in: file,
-    out: file.replace(/\.ts$/, ''),
-  }));
+  const loaded = [...filesIn('commands'), ...filesIn('src/cli/hooks'), 'src/cli/help/rct-help.ts'];
+  const entries = loaded.map((file) => ({ in: file, out: file.replace(/^src\/|\.ts$/g, '') }));
   return bundle({
-    entryPoints: [{ in: 'src/cli/main.ts', out: 'cli/main' }, ...commands],
+    entryPoints: [{ in: 'src/main.ts', out: 'cli/main' }, ...entries],
     chunkNames: 'chunks/[hash]',
     splitting: true,
+    // Node spends about a millisecond on each file that it loads, and esbuild makes a file for each
+    // set of entries that share some code. With this, what nearly all of them need is one file.
+    inject: ['src/cli/common.ts'],
     minifyWhitespace: true,
     minifySyntax: true,
     // oclif would use it to run commands from their source.
     external: ['typescript'],
-    plugins: [leaveOutOfOclif(), quickenIoredis()],
   });
+}
+
+/** As `oclif manifest` does. Without it, oclif would load every command at every start. */
+async function writeManifest() {
+  const { Plugin, settings } = await import('@oclif/core');
+  settings.enableAutoTranspile = false;
+  const plugin = new Plugin({
+    root: process.cwd(),
+    ignoreManifest: true,
+    errorOnManifestCreate: true,
+  });
+  await plugin.load();
+  writeFileSync(MANIFEST, JSON.stringify(plugin.manifest));
 }
 
 /** One file that shares nothing with the CLI, and stays readable in a stack trace. */

@@ -1,25 +1,30 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { createCluster } from '@redis/client';
+import { createClient, createCluster } from '@redis/client';
 import pMap from 'p-map';
 
 const IN_FLIGHT = 500;
+const COUNTERS = 200;
+
+function clusterClientOf(addresses: readonly string[]) {
+  const client = createCluster({
+    RESP: 2,
+    rootNodes: addresses.map((address) => ({ url: `redis://${address}` })),
+    defaults: { disableOfflineQueue: true },
+  });
+  // The command that meets an error fails with it too.
+  return client.on('error', () => undefined);
+}
 
 /** An application that shares no code with rct, and remembers what it was told is written. */
 export class DemoClient {
-  private readonly client;
+  private client;
   private readonly written = new Map<string, string>();
 
   constructor(
-    addresses: readonly string[],
+    private readonly addresses: readonly string[],
     private readonly signal: AbortSignal,
   ) {
-    this.client = createCluster({
-      RESP: 2,
-      rootNodes: addresses.map((address) => ({ url: `redis://${address}` })),
-      defaults: { disableOfflineQueue: true },
-    });
-    // The command that meets an error fails with it too.
-    this.client.on('error', () => undefined);
+    this.client = clusterClientOf(addresses);
   }
 
   async fill(amount: number): Promise<void> {
@@ -43,6 +48,10 @@ export class DemoClient {
 
   /** Gives the number of keys, or throws at the first that is lost or stale. */
   async readBack(): Promise<number> {
+    // When this library learns of a failover, it fails the reads that wait at the old primary.
+    this.close();
+    this.client = clusterClientOf(this.addresses);
+    await this.client.connect();
     await this.forEach(this.written, async ([key, value]) => {
       const found = await this.client.get(key);
       if (found !== value) throw new Error(`${key} holds ${found ?? 'nothing'}, not ${value}.`);
@@ -61,5 +70,50 @@ export class DemoClient {
 
   private async forEach<T>(items: Iterable<T>, action: (item: T) => Promise<void>): Promise<void> {
     await pMap(items, action, { concurrency: IN_FLIGHT, signal: this.signal });
+  }
+}
+
+/** An application that was written for one server. It checks each count that it is given. */
+export class DemoCounter {
+  private readonly client;
+  private counting = true;
+  private increments = 0;
+  private ended?: Promise<unknown>;
+
+  constructor(address: string) {
+    this.client = createClient({ url: `redis://${address}`, socket: { reconnectStrategy: false } });
+    this.client.on('error', () => undefined);
+  }
+
+  async start(): Promise<void> {
+    await this.client.connect();
+    this.ended = this.count().catch((error: unknown) => error);
+  }
+
+  /** Gives the number of increments, or throws the first error or wrong count. */
+  async stop(): Promise<number> {
+    this.counting = false;
+    const error = await this.ended;
+    if (error) throw error;
+    return this.increments;
+  }
+
+  close(): void {
+    if (this.client.isOpen) this.client.destroy();
+  }
+
+  private async count(): Promise<void> {
+    const keys = Array.from({ length: COUNTERS }, (_, n) => `visits:${n}`);
+    let round = 0;
+    const expectAll = (counts: unknown[]): void => {
+      const wrong = counts.findIndex((found) => Number(found) !== round);
+      if (wrong >= 0) throw new Error(`${keys[wrong]} is ${counts[wrong]}, not ${round}.`);
+    };
+    for (; this.counting; await sleep(50)) {
+      round++;
+      expectAll(await Promise.all(keys.map((key) => this.client.incr(key))));
+      this.increments += keys.length;
+    }
+    expectAll(await this.client.mGet(keys));
   }
 }

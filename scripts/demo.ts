@@ -1,16 +1,18 @@
 // The main job, through the CLI: create a cluster, fill it, reshard it under live writes, check it,
-// and read everything back. `--rct PROGRAM` runs an installed rct in place of this checkout's.
+// and read everything back. Meanwhile a client with no cluster mode counts through the proxy.
+// `--rct PROGRAM` runs an installed rct in place of this checkout's.
 import { mkdtempSync, rmSync } from 'node:fs';
 import { constants, tmpdir } from 'node:os';
 import { join } from 'node:path';
+import { createInterface } from 'node:readline';
 import { fileURLToPath } from 'node:url';
 import { parseArgs } from 'node:util';
 import { execa, type Options } from 'execa';
 import { colors } from '../src/cli/output.js';
 import { messageOf } from '../src/errors/rct-error.js';
-import { count, shellWord } from '../src/errors/wording.js';
-import type { SandboxStatus } from '../src/operations/sandbox/status.js';
-import { DemoClient } from './demo-client.js';
+import { count, shellWord } from '../src/text/wording.js';
+import type { SandboxStatus } from '../src/sandbox/status.js';
+import { DemoClient, DemoCounter } from './demo-client.js';
 
 const KEYS = 50_000;
 const SLOTS = '2000';
@@ -53,16 +55,28 @@ async function mainJob(): Promise<void> {
 
   heading(`Write ${count(KEYS, 'key')}`);
   const client = new DemoClient(addresses, stopping.signal);
+  let proxy: ReturnType<typeof startProxy> | undefined;
+  let counter: DemoCounter | undefined;
   try {
     await client.fill(KEYS);
     await rct(['info', target]);
 
-    heading('Move slots while a client keeps writing');
+    heading('Serve the cluster at one address, for clients with no cluster mode');
+    proxy = startProxy(target);
+    counter = new DemoCounter(await proxy.address);
+    await counter.start();
+
+    heading('Move slots while a cluster client writes, and a plain one counts through the proxy');
     const move = ['--to', target, '--from', 'all', '--slots', SLOTS];
     const writes = await client.writeDuring(() =>
       rct(['reshard', target, ...move, '--verify', '--yes']),
     );
-    console.log(`Meanwhile the client made ${count(writes, 'write')}, and none failed.`);
+    console.log(`Meanwhile the cluster client made ${count(writes, 'write')}, and none failed.`);
+
+    heading('Fail over while the plain client keeps counting');
+    await rct(['failover', target, '--yes']);
+    const counted = count(await counter.stop(), 'increment');
+    console.log(`Through the proxy went ${counted}. None failed, and every count is exact.`);
 
     heading('Check the cluster');
     await rct(['check', target]);
@@ -71,7 +85,27 @@ async function mainJob(): Promise<void> {
     console.log(`All ${count(await client.readBack(), 'key')} hold what was last written.`);
   } finally {
     client.close();
+    counter?.close();
+    await proxy?.stop();
   }
+}
+
+function startProxy(cluster: string): { address: Promise<string>; stop(): Promise<unknown> } {
+  const args = ['proxy', cluster, '--listen', '127.0.0.1:0'];
+  echo(args);
+  const child = execa(program, args, { env, stdin: 'ignore', stderr: 'inherit', reject: false });
+  const address = new Promise<string>((resolve, reject) => {
+    createInterface(child.stdout).once('line', (line) => {
+      console.log(line);
+      resolve(line.slice(line.lastIndexOf(' ') + 1));
+    });
+    void child.then(() => reject(new Error('rct proxy did not start.')));
+  });
+  return { address, stop: () => (child.kill(), child) };
+}
+
+function echo(args: string[]): void {
+  console.log(colors.cyan(`$ rct ${args.map(shellWord).join(' ')}`));
 }
 
 function heading(text: string): void {
@@ -79,7 +113,7 @@ function heading(text: string): void {
 }
 
 async function rct(args: string[], options: Options = {}): Promise<void> {
-  console.log(colors.cyan(`$ rct ${args.map(shellWord).join(' ')}`));
+  echo(args);
   const { failed, exitCode } = await execa(program, args, {
     cwd: scratch,
     env,

@@ -20,6 +20,18 @@ version_of() {
   "$1" --version | cut -d ' ' -f 1-3 | sed 's/ server v=/ /'
 }
 
+# The servers that users of this one upgrade, go back or switch to. A random keyspace goes to each.
+destinations_of() {
+  case $1 in
+    redis-6) echo redis-7 valkey-8 ;;
+    default | redis-7) echo redis-newest valkey-9 ;;
+    redis-8) echo redis-newest valkey-8 ;;
+    redis-newest) echo redis-7 valkey-9 ;;
+    valkey-8) echo valkey-9 ;;
+    valkey-9) echo redis-newest ;;
+  esac
+}
+
 # Cross-version tests get this as their second server, and skip themselves without it.
 redis7=$(server_named redis-7) || redis7=
 results=()
@@ -37,6 +49,15 @@ for name in "${names[@]}"; do
   if [[ -n $redis7 && $(version_of "$redis7") != "$version" ]]; then
     other=("RCT_OTHER_SERVER=$redis7")
   fi
+  destinations=
+  for next in $(destinations_of "$name"); do
+    if path=$(server_named "$next"); then
+      destinations+="$name to $next=$path"$'\n'
+    else
+      results+=("skipped  $name to $next: $next could not be set up")
+    fi
+  done
+  other+=("RCT_DESTINATIONS=$destinations")
   printf '\n-- %s: %s\n' "$name" "$version"
   if env "${other[@]}" "RCT_SERVER=$server" npx mocha --parallel --jobs 4 test/matrix; then
     results+=("passed   $name: $version")

@@ -30,7 +30,7 @@ function reference(commands: readonly CommandDescription[]): string {
     '# Commands',
     '<!-- Made from the code by `npm run docs`. Do not edit. -->',
     'ADDRESS is any node of the cluster: `host:port`, or a `redis://`, `rediss://` or `valkey://` URL. Several, separated by commas, are tried in turn. NODE is an address, a node ID or an unambiguous prefix of one. A DURATION has a unit: `500ms`, `30s`, `5m`.',
-    'Every command takes `--help`, and `--json` to print exactly one document on stdout. A failure is then `{"error": {"code", "message", "remedy"}}`. Progress and errors go to stderr.',
+    'Every command takes `--help`, and `--json` to print exactly one document on stdout. A failure is then `{"error": {"code", "message", "remedy", "commands"}}`. Progress and errors go to stderr.',
     table(
       ['Command', 'Purpose'],
       sections

@@ -15,6 +15,8 @@ describe('the library', () => {
       'connect',
       'keySlot',
       'observe',
+      'plan',
+      'startSandbox',
     ]);
     const lists = [...readFileSync(INDEX, 'utf8').matchAll(/^export (?:type )?\{([^}]*)\}/gm)];
     const names = lists.flatMap(([, list]) => list.match(/\b(?!type\b)\w+/g)!);
@@ -24,8 +26,9 @@ describe('the library', () => {
         .sort()
         .join(' '),
     ).to.equal(
-      'AccessOptions Argument CheckOptions CheckReport Client ClientOptions ClusterSummary Command ' +
-        'Finding NodeSummary ReplicaSummary Reply ShardSummary SlotRange TlsOptions',
+      'AccessOptions Argument ChangeEvent ChangeRequest CheckOptions CheckReport Client ClientOptions ' +
+        'ClusterSummary Command Finding NodeSummary Plan PlanOptions ReplicaSummary Reply RunOptions ' +
+        'RunResult Sandbox SandboxOptions ShardSummary SlotRange TlsOptions',
     );
   });
 
@@ -56,5 +59,29 @@ describe('the library', () => {
     ]) {
       await expectError('bad-usage', library.connect('127.0.0.1:1', options));
     }
+  });
+
+  it('names the field of a request or an option that is wrong, before it dials', async () => {
+    const [address, node, to] = Array(3).fill('127.0.0.1:1');
+    const cases: [any, any, string][] = [
+      [undefined, {}, 'request'],
+      [{ operation: 'grow', address }, {}, 'it must be create, reshard'],
+      [{ operation: 'spread' }, {}, 'request.address'],
+      [{ operation: 'create', nodes: [node], replica: 1 }, {}, 'request.replica'],
+      [{ operation: 'reshard', address, to, slots: 0.5, from: 'all' }, {}, 'from 1 to 16384'],
+      [{ operation: 'reshard', address, to, ranges: [[9, 1]] }, {}, 'request.ranges.0'],
+      [{ operation: 'reshard', address, to, ranges: [[1, 9]], slots: 1 }, {}, 'request.slots'],
+      [{ operation: 'add-node', address, node, primary: to }, {}, 'request.primary'],
+      [{ operation: 'del-node', address, node, shutdown: 'false' }, {}, 'request.shutdown'],
+      [{ operation: 'rebalance', address, weights: { a: NaN } }, {}, 'request.weights.a'],
+      [{ operation: 'spread', address }, { parallel: 0 }, 'options.parallel'],
+      [{ operation: 'spread', address }, { acceptDataLoss: true }, 'options.acceptDataLoss'],
+    ];
+    for (const [request, options, field] of cases) {
+      const { message } = await expectError('bad-usage', library.plan(request, options));
+      expect(message).to.include(field);
+    }
+    await expectError('bad-usage', library.startSandbox({ shards: 100, replicas: 2 }));
+    await expectError('bad-usage', library.startSandbox({ spares: 1 } as any));
   });
 });

@@ -1,7 +1,7 @@
 import { RctCommand } from '../../src/cli/rct-command.js';
 import { dirFlag, sandboxFolder, withSandboxSession } from '../../src/cli/sandbox.js';
-import { count } from '../../src/errors/wording.js';
-import { sandboxDown, type SandboxDownResult } from '../../src/operations/sandbox/down.js';
+import { count } from '../../src/text/wording.js';
+import { sandboxDown, type SandboxDownResult } from '../../src/sandbox/down.js';
 
 export default class SandboxDown extends RctCommand {
   static override summary = "End the sandbox's servers and remove their data";

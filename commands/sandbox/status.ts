@@ -1,7 +1,9 @@
 import { RctCommand } from '../../src/cli/rct-command.js';
 import { renderSandbox } from '../../src/cli/render/sandbox.js';
 import { dirFlag, sandboxFolder } from '../../src/cli/sandbox.js';
-import { sandboxStatus, type SandboxStatus } from '../../src/operations/sandbox/status.js';
+import { plainReporter } from '../../src/cli/reporter.js';
+import { silenceWatch } from '../../src/cli/silence.js';
+import { sandboxStatus, type SandboxStatus } from '../../src/sandbox/status.js';
 
 export default class Status extends RctCommand {
   static override summary = "Show the sandbox's nodes, and what to try next";
@@ -14,7 +16,7 @@ export default class Status extends RctCommand {
 
   async run(): Promise<SandboxStatus> {
     const { flags } = await this.parse(Status);
-    const sandbox = await sandboxStatus(sandboxFolder(flags));
+    const sandbox = await sandboxStatus(sandboxFolder(flags), silenceWatch(plainReporter().emit));
     this.print(renderSandbox(sandbox));
     if (sandbox.status !== 'up') this.exitWith(1);
     return sandbox;

@@ -1,6 +1,5 @@
 import { readApplyInput } from '../formats/apply-input.js';
-import { addressesOf, applySaved } from '../operations/apply-saved.js';
-import { apply } from '../operations/apply.js';
+import { changeOfInput } from '../operations/apply-input.js';
 import type { ChangeResult } from '../operations/change.js';
 import { placementOf, type ShardPlacement } from '../planning/placement/layout.js';
 import { simulate } from '../planning/simulate.js';
@@ -13,13 +12,7 @@ export interface ApplyResult extends ChangeResult {
 
 /** What `plan` and `apply` share: takes a cluster file or a saved plan through the gate. */
 export async function applyFile(path: string, flags: ChangeFlags): Promise<ApplyResult> {
-  const input = await readApplyInput(path);
-  const nodes = 'spec' in input ? input.spec.nodes : [];
-  const [change, seeds] =
-    'spec' in input
-      ? [apply(input.spec), nodes.map(({ address }) => address)]
-      : [applySaved(input.saved), addressesOf(input.saved)];
-  const zones = nodes.flatMap(({ address, zone }) => (zone ? [{ ...address, zone }] : []));
+  const { change, seeds, zones } = changeOfInput(await readApplyInput(path));
   const placement: ApplyResult['placement'] = { before: [], after: [] };
   const result = await runChange(
     seeds,

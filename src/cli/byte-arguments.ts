@@ -16,7 +16,7 @@ export function bytesOfArgument(text: string, escapes = false): Buffer {
   if (text.includes('\uFFFD')) {
     throw usageError(
       'bad-usage',
-      'An argument has bytes that are not UTF-8, and they do not survive the command line.',
+      'An argument has bytes that are not UTF-8, and rct cannot read such bytes from the command line.',
       "Add --escapes and write each of them as \\xNN, as in 'key\\xff'.",
     );
   }
@@ -30,7 +30,7 @@ export function bytesOfArgument(text: string, escapes = false): Buffer {
       if (byte !== undefined) return byte;
       throw usageError(
         'bad-usage',
-        'An argument has a backslash that begins no known escape.',
+        'An argument has a backslash that is not part of a known escape.',
         'With --escapes, write \\xNN for any byte and \\\\ for a backslash.',
       );
     });
@@ -48,7 +48,7 @@ export function commandOfWords(
   throw usageError(
     'bad-usage',
     name ? 'The command and its arguments must be separate words.' : 'No command was given.',
-    `Put it after the address, unquoted: ${example}`,
+    `Write the command after --, with no quotes around it: ${example}`,
   );
 }
 

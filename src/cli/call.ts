@@ -1,6 +1,15 @@
 import type { Command } from '../connection/replies.js';
-import { count } from '../errors/wording.js';
-import { callNodes, nodesToCall, requireOneReply, type NodeAnswer } from '../operations/call.js';
+import { count } from '../text/wording.js';
+import {
+  busySeeds,
+  callFromBusySeeds,
+  callNodes,
+  isTakenWhileBusy,
+  nodesToCall,
+  requireOneReply,
+  type NodeAnswer,
+} from '../cluster/call.js';
+import type { Address } from '../topology/address.js';
 import type { Role } from '../topology/cluster-nodes.js';
 import type { ConnectionFlags } from './connection-flags.js';
 import { confirmIfDestructive } from './consent.js';
@@ -27,7 +36,18 @@ export async function runCall(
 ): Promise<CallResult> {
   requireOneReply(command);
   const answers = await withSession(address, flags, async ({ cluster }, reporter) => {
-    const nodes = nodesToCall(await cluster.observe(), role);
+    const busy: Address[] = [];
+    const topology = await cluster.observe().catch(async (error: unknown) => {
+      // A busy node does not tell its role.
+      if (!role && isTakenWhileBusy(command)) busy.push(...(await busySeeds(cluster)));
+      if (busy.length === 0) throw error;
+    });
+    if (!topology) {
+      await reporter.finish(true);
+      await confirmIfDestructive(command, count(busy.length, 'busy node'), flags.yes);
+      return callFromBusySeeds(cluster, busy, command);
+    }
+    const nodes = nodesToCall(topology, role);
     await reporter.finish(true);
     await confirmIfDestructive(command, count(nodes.length, role ?? 'node'), flags.yes);
     return callNodes(cluster, nodes, command);
@@ -35,6 +55,9 @@ export async function runCall(
   const failed = answers.filter(({ ok }) => !ok);
   if (!flags.json) {
     print(answers.map(renderAnswer).join('\n'));
+    if (answers.every(({ id }) => id === null)) {
+      printAside('A busy node cannot list its peers, so no other node got the command.');
+    }
     if (failed.length > 0) printAside(renderFailures(failed, answers.length));
   }
   const results = answers.map((one) => (one.ok ? { ...one, reply: replyToJson(one.reply) } : one));

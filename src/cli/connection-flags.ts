@@ -20,7 +20,7 @@ export const connectionFlags = {
   map: repeatedFlag(addressRule, {
     helpGroup,
     helpValue: 'ANNOUNCED=REACHABLE',
-    summary: 'Dial a node at another address',
+    summary: 'Connect to a node at another address than it announces',
   }),
   zone: repeatedFlag(zoneRule, {
     helpGroup,

@@ -1,6 +1,6 @@
 import * as Flags from '@oclif/core/flags';
 import { commandName } from '../connection/command-text.js';
-import { consequenceOf } from '../connection/destructive.js';
+import { consequenceOf } from '../cluster/destructive.js';
 import type { Command } from '../connection/replies.js';
 import { amended, RctError, refusal } from '../errors/rct-error.js';
 import { canAsk, confirm } from './prompts.js';
@@ -17,7 +17,11 @@ export async function requireConsent(
   const refuse = (code: string, message: string, remedy: string): RctError =>
     refusal(code, `${message} Nothing was changed.`, remedy, details);
   if (!canAsk()) {
-    throw refuse('no-consent', 'There is no terminal on which to ask.', 'Add --yes to go ahead.');
+    throw refuse(
+      'no-consent',
+      'rct cannot ask for confirmation, because there is no terminal.',
+      'Add --yes to go ahead.',
+    );
   }
   if (await confirm(question)) return;
   throw refuse('declined', 'The answer was no.', 'Run the command again when you are ready.');

@@ -1,4 +1,4 @@
-import { commandNames, loadCommand, type CommandClass } from './catalog.js';
+import type { Command, Interfaces } from '@oclif/core';
 
 export interface FlagDescription {
   readonly name: string;
@@ -38,14 +38,16 @@ const JSON_FLAG: FlagDescription = {
   summary: 'Print one JSON document',
 };
 
-/** Code that runs from source names the folder of the built commands. */
-export async function describeCommands(folder?: URL): Promise<CommandDescription[]> {
-  const describe = async (name: string): Promise<CommandDescription> =>
-    describeCommand(name, await loadCommand(name, folder));
-  return Promise.all(commandNames(folder).map(describe));
+/** Every command that people are told of, from oclif's manifest. None of them is loaded. */
+export function describeCommands(config: Interfaces.Config): CommandDescription[] {
+  return config.commands
+    .filter(({ hidden }) => !hidden)
+    .map(describeCommand)
+    .sort((a, b) => (a.name < b.name ? -1 : 1));
 }
 
-export function describeCommand(name: string, command: CommandClass): CommandDescription {
+export function describeCommand(command: Command.Cached): CommandDescription {
+  const name = command.id.replaceAll(':', ' ');
   const args = Object.entries(command.args).map(([key, arg]) => ({
     name: key.toUpperCase(),
     options: arg.options,
@@ -54,8 +56,7 @@ export function describeCommand(name: string, command: CommandClass): CommandDes
   }));
   const flags = describeFlags(command);
   const stated = [command.usage ?? []].flat().map((line) => line.replace(/^(rct )?/, 'rct '));
-  // oclif's types leave out that a command need not set these.
-  const { examples = [] } = command as Partial<CommandClass>;
+  const { examples = [] } = command;
   return {
     name,
     summary: command.summary ?? '',
@@ -73,7 +74,7 @@ export function spellFlag({ name, char, value, repeatable }: FlagDescription): s
   return repeatable ? `${spelling}...` : spelling;
 }
 
-function describeFlags({ flags = {}, enableJsonFlag }: Partial<CommandClass>): FlagDescription[] {
+function describeFlags({ flags: { json, ...flags } }: Command.Cached): FlagDescription[] {
   const own = Object.entries(flags)
     .filter(([, flag]) => !flag.hidden)
     .map(([name, flag]): FlagDescription => {
@@ -90,7 +91,7 @@ function describeFlags({ flags = {}, enableJsonFlag }: Partial<CommandClass>): F
         summary: [flag.summary, flag.description].filter(Boolean).join('. '),
       };
     });
-  return enableJsonFlag ? [...own, JSON_FLAG] : own;
+  return json ? [...own, JSON_FLAG] : own;
 }
 
 function usageOf(

@@ -1,8 +1,9 @@
-import { stripVTControlCharacters } from 'node:util';
-import { failure, messageOf, RctError, usageError, type ErrorKind } from '../errors/rct-error.js';
-import { printable } from '../errors/wording.js';
+import { failure, messageOf, RctError, type ErrorKind } from '../errors/rct-error.js';
+import { run, SAME_CLUSTER } from '../errors/remedy.js';
+import { printable } from '../text/wording.js';
 import { withoutCredentials } from '../topology/address.js';
 import { errorColors, labelled, printAside, printJson, wrap } from './output.js';
+import { worded } from './spelling.js';
 import { interruptedExitCode } from './signals.js';
 
 const EXIT_CODES = { failed: 1, usage: 2, refused: 3, unreachable: 4 } as const;
@@ -12,9 +13,10 @@ export function exitCodeOf(kind: ErrorKind): number {
 }
 
 /** Prints an error with no stack trace, and gives the exit code for it. */
-export function reportFailure(thrown: unknown, json: boolean, commandName?: string): number {
-  const { kind, code, message, remedy, details } = toRctError(thrown, commandName);
-  if (json) printJson({ error: { code, message, remedy }, ...details });
+export function reportFailure(thrown: unknown, json: boolean): number {
+  const { kind, code, message, remedies, details } = toRctError(thrown);
+  const { remedy, commands } = worded(remedies);
+  if (json) printJson({ error: { code, message, remedy, commands }, ...details });
   else {
     const label =
       kind === 'interrupted' ? 'Interrupted:' : kind === 'refused' ? 'Refused:' : 'Error:';
@@ -25,30 +27,11 @@ export function reportFailure(thrown: unknown, json: boolean, commandName?: stri
   return exitCodeOf(kind);
 }
 
-export function toRctError(thrown: unknown, commandName?: string): RctError {
+export function toRctError(thrown: unknown): RctError {
   if (thrown instanceof RctError) return thrown;
   if (thrown instanceof Error && thrown.cause instanceof RctError) return thrown.cause;
-  if (thrown instanceof Error && 'oclif' in thrown) {
-    const help = ['rct', commandName, '--help'].filter(Boolean).join(' ');
-    return usageError('bad-usage', tidyParserMessage(thrown.message), `See: ${help}`);
-  }
-  return failure(
-    'internal-error',
-    `Unexpected error: ${withoutCredentials(messageOf(thrown))}`,
-    'Run rct check to see the state of the cluster. Please report this, with RCT_DEBUG=1 set for a stack trace.',
-  );
-}
-
-// oclif repeats what was typed, which may be a URL with a password or a misspelt --password=...
-function tidyParserMessage(message: string): string {
-  const text = stripVTControlCharacters(message)
-    .replace(/\n*(See more help with --help|Note: --[^]*)/g, '')
-    .replace(/^The following errors? occurred:/, '')
-    .replace(/Missing required flag (?=\w)/g, 'Missing the flag --')
-    .replace(/^(Nonexistent flags?: )(.*)/s, (_, lead: string, flags: string) => {
-      return lead + flags.replace(/=.*?(?=, -|$)/gs, '');
-    })
-    .replace(/(--password)=\S+/g, '$1')
-    .replace(/\s+/g, ' ');
-  return `${withoutCredentials(text).trim().replace(/\.$/, '')}.`;
+  return failure('internal-error', `Unexpected error: ${withoutCredentials(messageOf(thrown))}`, [
+    'Please report this. To get a stack trace, set RCT_DEBUG=1.',
+    run('See the state of the cluster', 'check', SAME_CLUSTER),
+  ]);
 }

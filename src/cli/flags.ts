@@ -49,7 +49,8 @@ export function optionalArg(description: string): Interfaces.Arg<string | undefi
   return Args.string({ description, ignoreStdin: true });
 }
 
-export const ADDRESS_HELP = 'Any node of the cluster: host:port or a URL; several with commas';
+export const ADDRESS_HELP =
+  'Any node of the cluster, as host:port or a URL; separate several with commas';
 
 /** ADDRESS, where it is the only argument. */
 export const addressArg = { address: optionalArg(`${ADDRESS_HELP} (default: $RCT_CLUSTER)`) };

@@ -1,20 +1,25 @@
 import * as Flags from '@oclif/core/flags';
-import { refusal } from '../errors/rct-error.js';
-import { shellWord } from '../errors/wording.js';
+import { run } from '../errors/remedy.js';
 import { requireReplaceable, writeFileAtomically } from '../files/write-file.js';
-import type { Gate } from '../operations/gate.js';
+import { requireLossAccepted, type Gate } from '../operations/gate.js';
 import type { Plan } from '../planning/plan.js';
 import type { Topology } from '../topology/topology.js';
 import { requireConsent, yesFlag } from './consent.js';
-import type { FlagValues } from './flags.js';
+import { valueFlag, type FlagValues } from './flags.js';
 import { print, printAside, wrap } from './output.js';
 import { canAsk } from './prompts.js';
 import { renderPlan } from './render/plan.js';
 import type { Reporter } from './reporter.js';
+import { withWordedRemarks, worded } from './spelling.js';
+import { durationOrZero } from './values.js';
 
 export const consentFlags = {
   ...yesFlag,
   'dry-run': Flags.boolean({ summary: 'Show the plan and stop' }),
+  'wait-for-lock': valueFlag(durationOrZero, {
+    helpValue: 'DURATION',
+    summary: 'Wait this long for another rct to end (default: 0s)',
+  }),
 };
 
 /** For a plan of steps, which can also be saved. */
@@ -22,7 +27,7 @@ export const gateFlags = {
   ...consentFlags,
   'save-plan': Flags.string({
     helpValue: 'FILE',
-    summary: 'Save the plan for rct apply, and stop unless --yes',
+    summary: 'Save the plan for rct apply; also run it only with --yes',
   }),
 };
 
@@ -46,6 +51,7 @@ export function gateFor<Shown extends unknown[]>(
   const mayOpen = !isDryRun(flags) && (yes || canAsk());
   return {
     mayOpen,
+    waitForLockMs: flags['wait-for-lock'],
     async pass(...shown) {
       await reporter.finish(true);
       const text = render(...shown);
@@ -64,13 +70,8 @@ export function planGateFor(flags: GateFlags, reporter: Reporter): Gate {
   return gateFor<[Plan, Topology]>(flags, reporter, renderPlan, async (plan, topology) => {
     if (flags['save-plan'] !== undefined) await savePlan(flags['save-plan'], plan, topology);
     if (isDryRun(flags) || plan.steps.length === 0) return false;
-    if (plan.dataLoss.length === 0 || flags['accept-data-loss']) return true;
-    throw refusal(
-      'data-loss',
-      `This plan loses data. ${plan.dataLoss.join(' ')} Nothing was changed.`,
-      'If the data cannot be brought back, add --accept-data-loss.',
-      { plan },
-    );
+    if (!flags['accept-data-loss']) requireLossAccepted(plan, 'add --accept-data-loss');
+    return true;
   });
 }
 
@@ -81,6 +82,8 @@ function isDryRun({ yes, 'dry-run': dryRun, 'save-plan': path }: GateFlags): boo
 async function savePlan(path: string, plan: Plan, topology: Topology): Promise<void> {
   const { formatPlanFile, looksLikePlanFile } = await import('../formats/plan-file.js');
   await requireReplaceable(path, 'a saved plan', looksLikePlanFile, '--save-plan');
-  await writeFileAtomically(path, 'the plan', formatPlanFile(plan, topology));
-  printAside(wrap(`Saved the plan. To run it: rct apply ${shellWord(path)}`, 2, process.stderr));
+  await writeFileAtomically(path, 'the plan', formatPlanFile(withWordedRemarks(plan), topology));
+  printAside(
+    wrap(worded(run('Saved the plan. To run it', 'apply', path)).remedy, 2, process.stderr),
+  );
 }

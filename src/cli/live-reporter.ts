@@ -1,5 +1,5 @@
 import type { ListrTaskWrapper, DefaultRenderer, SimpleRenderer } from 'listr2';
-import { formatDuration, printable } from '../errors/wording.js';
+import { formatDuration, printable } from '../text/wording.js';
 import { errorColors, printAside } from './output.js';
 import { progressBar } from './render/progress.js';
 import { remark, statusLine, type Reporter } from './reporter.js';
@@ -76,7 +76,7 @@ async function follow(
 ): Promise<void> {
   const timer = setInterval(() => {
     const stopping = stopSignal().aborted
-      ? ['Stopping at a safe point. Ctrl-C again quits now.']
+      ? ['Stopping at a safe point. Press Ctrl-C again to quit at once.']
       : [];
     const lines = [stage.status, ...stage.remarks.slice(-2), ...stopping].filter(Boolean);
     if (lines.length > 0) task.output = lines.join('\n');

@@ -16,17 +16,21 @@ export const engineFlags = {
   parallel: valueFlag(wholeNumber(1, 256), {
     helpGroup,
     helpValue: 'N',
-    summary: `Most moves side by side (default: ${defaults.parallel})`,
+    summary: `The most moves that run at the same time (default: ${defaults.parallel})`,
   }),
   batch: valueFlag(wholeNumber(1, 100_000), {
     helpGroup,
     helpValue: 'N',
-    summary: `Most keys in one MIGRATE (default: ${defaults.batch})`,
+    summary: `The most keys to send in one MIGRATE (default: ${defaults.batch})`,
   }),
   rate: valueFlag(wholeNumber(1, 1_000_000_000), {
     helpGroup,
     helpValue: 'KEYS_PER_SECOND',
-    summary: 'Most keys moved in a second',
+    summary: 'The most keys to move per second',
+  }),
+  'allow-unreplicated': Flags.boolean({
+    helpGroup,
+    summary: 'Go on if a replica stops replicating; moved keys can be lost if it is then elected',
   }),
 };
 
@@ -34,5 +38,11 @@ export type EngineFlags = Partial<FlagValues<typeof engineFlags>>;
 
 export function moveOptionsOf(flags: EngineFlags): MoveOptions {
   const { engine = defaults.engine, parallel = defaults.parallel, batch = defaults.batch } = flags;
-  return { engine, parallel, batch, rate: flags.rate };
+  return {
+    engine,
+    parallel,
+    batch,
+    rate: flags.rate,
+    allowUnreplicated: flags['allow-unreplicated'],
+  };
 }

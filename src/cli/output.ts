@@ -1,5 +1,7 @@
 import picocolors from 'picocolors';
-import { printable } from '../errors/wording.js';
+import type { Plan } from '../planning/plan.js';
+import { printable } from '../text/wording.js';
+import { withWordedRemarks } from './spelling.js';
 
 export type Colors = ReturnType<typeof picocolors.createColors>;
 
@@ -31,11 +33,17 @@ export function printAside(text: string): void {
 
 export function printJson(document: unknown): void {
   // JSON.stringify leaves these raw, and a terminal would act on them.
-  const text = JSON.stringify(document, undefined, 2).replace(
+  const text = JSON.stringify(document, withPlanAsText, 2).replace(
     /[\u007f-\u009f\u2028-\u202e\u2066-\u2069]/g,
     (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`,
   );
   process.stdout.write(`${text}\n`);
+}
+
+// Results and errors of many kinds carry a plan.
+function withPlanAsText(key: string, value: unknown): unknown {
+  const isPlan = key === 'plan' && value instanceof Object && 'steps' in value;
+  return isPlan ? withWordedRemarks(value as Plan) : value;
 }
 
 /**
@@ -51,9 +59,13 @@ export function wrap(
   if (!isTerminal(stream)) return text.replaceAll('\n', margin);
   const width = Math.max(30, (stream.columns || 80) - indent - 1);
   // A one-word label, such as `Error:`, is not left alone on its line.
-  const lines = text.replace(/(?<!^\w+): (?=rct \S)/gm, ':\n').split('\n');
+  const lines = text
+    .replace(/(?<!^\w+): (?=rct \S|redis-cli -|REDISCLI_AUTH=)/gm, ':\n')
+    .split('\n');
   return lines
-    .flatMap((line) => (/^\s*rct \S/.test(line) ? [line] : fill(line, width)))
+    .flatMap((line) =>
+      /^\s*(rct \S|redis-cli -|REDISCLI_AUTH=)/.test(line) ? [line] : fill(line, width),
+    )
     .join(margin);
 }
 

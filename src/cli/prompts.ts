@@ -1,5 +1,6 @@
 import { RctError, usageError } from '../errors/rct-error.js';
-import { isTerminal } from './output.js';
+import { advice } from '../errors/remedy.js';
+import { errorColors, isTerminal } from './output.js';
 import { stopSignal } from './signals.js';
 
 type Prompts = typeof import('@inquirer/prompts');
@@ -29,14 +30,16 @@ export async function ask<T>(
 }
 
 export function confirm(message: string): Promise<boolean> {
-  return ask((prompts, context) => prompts.confirm({ message, default: false }, context));
+  // The usual mark of an answered question is a tick, which beside "No" reads as "done".
+  const question = { message, default: false, theme: { prefix: errorColors.blue('?') } };
+  return ask((prompts, context) => prompts.confirm(question, context));
 }
 
 export function askSecret(message: string): Promise<string> {
   if (canAsk()) return ask((prompts, context) => prompts.password({ message }, context));
   throw usageError(
     'bad-usage',
-    'There is no terminal on which to ask for a password.',
-    'Give it in RCT_PASSWORD or with --password-file.',
+    'rct cannot ask for a password, because there is no terminal.',
+    advice`Give it in ${'password-variable'} or with ${'password-file'}.`,
   );
 }

@@ -1,14 +1,10 @@
 import { Command } from '@oclif/core/command';
+import { CLIError } from '@oclif/core/errors';
 import { print, printJson } from './output.js';
 
 /** The base of every command. `run()` returns the `--json` document, and errors go to `main`. */
 export abstract class RctCommand extends Command {
   static override enableJsonFlag = true;
-
-  /** Runs with the configuration that it was given, which the static `run` would load again. */
-  async start(): Promise<void> {
-    await this._run();
-  }
 
   /** Prints a result for people. Under `--json` it prints nothing. */
   protected print(text: string): void {
@@ -24,7 +20,9 @@ export abstract class RctCommand extends Command {
     printJson(document);
   }
 
-  protected override catch(error: Error): Promise<never> {
-    return Promise.reject(error);
+  protected override async catch(error: Error): Promise<never> {
+    if (!(error instanceof CLIError)) throw error;
+    const { explainParseError } = await import('./parse-errors.js');
+    throw explainParseError(error, this.config.findCommand(this.ctor.id, { must: true }));
   }
 }

@@ -1,5 +1,6 @@
 import { connectionOptions, type ConnectionOptions } from '../connection/options.js';
 import { usageError } from '../errors/rct-error.js';
+import { advice } from '../errors/remedy.js';
 import { readTextFile } from '../files/text-file.js';
 import { parseEndpoints, type Endpoint } from '../topology/address.js';
 import type { ConnectionFlags } from './connection-flags.js';
@@ -60,7 +61,7 @@ async function readPassword(flags: ConnectionFlags, { prompt }: Side): Promise<s
     throw usageError(
       'bad-usage',
       'The password is given in more than one way.',
-      'Use only one of --password, --password-file and --askpass.',
+      advice`Use only one of ${'password'}, ${'password-file'} and ${'askpass'}.`,
     );
   }
   if (askpass) return askSecret(prompt);

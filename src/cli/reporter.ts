@@ -1,6 +1,8 @@
-import type { OperationEvent } from '../operations/session.js';
-import { errorColors, isTerminal, labelled, printAside } from './output.js';
+import type { OperationEvent } from '../cluster/session.js';
+import type { Remark } from '../errors/remedy.js';
+import { errorColors, labelled, printAside, wrap } from './output.js';
 import { describeProgress } from './render/progress.js';
+import { worded } from './spelling.js';
 
 /** Shows an operation's events on stderr. */
 export interface Reporter {
@@ -10,12 +12,6 @@ export interface Reporter {
 }
 
 const PLAIN_INTERVAL_MS = 5000;
-
-/** Live tasks on a terminal, and a few plain lines anywhere else. */
-export async function chooseReporter(verbose = false): Promise<Reporter> {
-  if (verbose || !isTerminal(process.stderr) || process.env.TERM === 'dumb') return plainReporter();
-  return (await import('./live-reporter.js')).liveReporter();
-}
 
 /** Ends the last task as the work ends, so that the terminal is free whatever happens. */
 export async function reporting<T>(reporter: Reporter, work: () => Promise<T>): Promise<T> {
@@ -54,8 +50,9 @@ export function statusLine(
   return event.type === 'waiting' ? `Waiting: ${event.reason}` : describeProgress(event, elapsedMs);
 }
 
-export function remark({ type, message }: Extract<OperationEvent, { message: string }>): string {
+export function remark({ type, message }: Extract<OperationEvent, { message: Remark }>): string {
+  if (type === 'silence') return wrap(worded(message).remedy, 2, process.stderr);
   return type === 'warning'
-    ? labelled('Warning:', message, errorColors.yellow, process.stderr)
-    : labelled('Note:', message, errorColors.dim, process.stderr);
+    ? labelled('Warning:', worded(message).remedy, errorColors.yellow, process.stderr)
+    : labelled('Note:', worded(message).remedy, errorColors.dim, process.stderr);
 }

@@ -1,5 +1,5 @@
 import { usageError } from '../errors/rct-error.js';
-import { count, listOf } from '../errors/wording.js';
+import { count, listOf } from '../text/wording.js';
 import type { Change } from '../operations/change.js';
 import { reshard, type ReshardRequest } from '../operations/reshard.js';
 import { slotTotal, type SlotSet } from '../topology/slots.js';

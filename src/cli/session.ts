@@ -1,11 +1,15 @@
-import { Cluster } from '../connection/cluster.js';
+import { Cluster } from '../cluster/cluster.js';
 import type { ConnectionOptions } from '../connection/options.js';
-import { sessionOf, type Session } from '../operations/session.js';
+import { sessionOf, type Session } from '../cluster/session.js';
 import type { Endpoint } from '../topology/address.js';
+import { spellingFor } from './caller.js';
 import type { ConnectionFlags } from './connection-flags.js';
 import { readConnectionOptions, seedsOf } from './read-access.js';
-import { chooseReporter, reporting, type Reporter } from './reporter.js';
+import { chooseReporter } from './choose-reporter.js';
+import { reporting, type Reporter } from './reporter.js';
 import { stopSignal } from './signals.js';
+import { silenceWatch } from './silence.js';
+import { spellAs } from './spelling.js';
 
 /** ADDRESS as it was typed, nothing for RCT_CLUSTER, or addresses that are already parsed. */
 export type Seeds = string | undefined | readonly Endpoint[];
@@ -21,6 +25,7 @@ export async function withSession<T>(
 ): Promise<T> {
   const seeds = typeof address === 'object' ? address : seedsOf(address);
   const options = await readConnectionOptions(seeds, flags);
+  spellAs(spellingFor(seeds, flags));
   return runSession(seeds, options, await chooseReporter(flags.verbose), work);
 }
 
@@ -30,7 +35,7 @@ export function runSession<T>(
   reporter: Reporter,
   work: Work<T>,
 ): Promise<T> {
-  const cluster = new Cluster(seeds, options);
+  const cluster = new Cluster(seeds, { ...options, onSilent: silenceWatch(reporter.emit) });
   const session = sessionOf(cluster, reporter.emit, stopSignal());
   return reporting(reporter, () => work(session, reporter).finally(() => cluster.close()));
 }

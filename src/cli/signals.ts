@@ -1,5 +1,7 @@
 import { constants } from 'node:os';
+import { run, SAME_CLUSTER } from '../errors/remedy.js';
 import { printAside } from './output.js';
+import { worded } from './spelling.js';
 
 const stopping = new AbortController();
 // npm passes on a signal that the terminal has already sent to the whole process group.
@@ -26,7 +28,12 @@ function onSignal(signal: 'SIGINT' | 'SIGTERM'): void {
     received = { signal, at: performance.now() };
     stopping.abort();
   } else if (performance.now() - received.at > SAME_PRESS_MS) {
-    printAside('Stopped at once. If rct was changing the cluster, run rct check.');
+    const check = run(
+      'Stopped at once. If rct was changing the cluster, run',
+      'check',
+      SAME_CLUSTER,
+    );
+    printAside(worded(check).remedy);
     process.exit(interruptedExitCode());
   }
 }

@@ -1,6 +1,6 @@
 import * as Flags from '@oclif/core/flags';
 import type { ConnectionOptions } from '../connection/options.js';
-import { inSourceTerms } from '../operations/transfer/import.js';
+import { inSourceTerms } from '../transfer/import.js';
 import type { Endpoint } from '../topology/address.js';
 import type { ConnectionFlags } from './connection-flags.js';
 import { repeatedFlag, textFlagIn, type FlagValues } from './flags.js';
@@ -25,7 +25,7 @@ export const sourceFlags = {
   'from-map': repeatedFlag(addressRule, {
     helpGroup,
     helpValue: 'ANNOUNCED=REACHABLE',
-    summary: 'Dial a node at another address',
+    summary: 'Connect to a node at another address than it announces',
   }),
 };
 

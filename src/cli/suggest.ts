@@ -1,6 +1,6 @@
 import { distance } from 'fastest-levenshtein';
 import { usageError, type RctError } from '../errors/rct-error.js';
-import { listOf, quoteInput } from '../errors/wording.js';
+import { listOf, quoteInput } from '../text/wording.js';
 import { withoutCredentials } from '../topology/address.js';
 import type { ArgumentDescription } from './describe.js';
 
@@ -29,6 +29,22 @@ const FLAG_SYNONYMS = new Map([
   ['master-id', 'replica-of'],
 ]);
 const LONGEST_NAME = 40;
+
+/** A script may run `rct -h HOST -p PORT ping` to see whether a server is up. Help would say yes. */
+export function rejectRedisCliLine(argv: readonly string[], names: readonly string[]): void {
+  const isOwn = (word: string): boolean => names.some((name) => name.split(' ')[0] === word);
+  const namesServer = argv.some((word, index) => {
+    const next = argv[index + 1] ?? '-';
+    if (word === '-h') return !next.startsWith('-') && next !== 'help' && !isOwn(next);
+    return word === '-p' || (/^-[acnsu]$/.test(word) && !argv.some(isOwn));
+  });
+  if (!argv[0]?.startsWith('-') || !namesServer) return;
+  throw usageError(
+    'unknown-command',
+    'This looks like a redis-cli command line, and rct takes only --cluster lines. Nothing was sent.',
+    'For a single command, use redis-cli, or see: rct exec --help',
+  );
+}
 
 export function unknownCommand(argv: readonly string[], names: readonly string[]): RctError {
   const [first = '', second = ''] = argv;

@@ -1,5 +1,6 @@
 import type { TlsOptions } from '../connection/options.js';
 import { messageOf, usageError } from '../errors/rct-error.js';
+import { advice } from '../errors/remedy.js';
 import { readTextFile } from '../files/text-file.js';
 
 export interface TlsFlags {
@@ -16,7 +17,11 @@ export async function readTlsOptions(flags: TlsFlags): Promise<TlsOptions | unde
   const { tls, cacert, cert, key, sni, insecure } = flags;
   if (![tls, cacert, cert, key, sni, insecure].some(Boolean)) return undefined;
   if ((cert === undefined) !== (key === undefined)) {
-    throw usageError('bad-usage', 'A client certificate needs its key.', 'Give --cert and --key.');
+    throw usageError(
+      'bad-usage',
+      'A client certificate needs its key.',
+      advice`Give ${'cert'} and ${'key'}.`,
+    );
   }
   const pem = {
     ca: await readPem(cacert, 'the certificate authority', 'CERTIFICATE'),
@@ -35,7 +40,7 @@ export async function readTlsOptions(flags: TlsFlags): Promise<TlsOptions | unde
   return { ...pem, servername: sni, insecure };
 }
 
-async function readPem(
+export async function readPem(
   path: string | undefined,
   what: string,
   label: string,

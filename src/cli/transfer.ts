@@ -1,5 +1,5 @@
-import { CONFLICT_RULES, type Transfer } from '../operations/transfer/job.js';
-import { transfer, type TransferResult } from '../operations/transfer/transfer.js';
+import { CONFLICT_RULES, type Transfer } from '../transfer/job.js';
+import { transfer, type TransferResult } from '../transfer/transfer.js';
 import { connectionFlags, type ConnectionFlags } from './connection-flags.js';
 import { valueFlag } from './flags.js';
 import { consentFlags, gateFor, type GateFlags } from './gate.js';
@@ -17,7 +17,7 @@ const conflictRule = textSchema(
 export const transferFlags = {
   'on-conflict': valueFlag(conflictRule, {
     helpValue: CONFLICT_RULES.join('|'),
-    summary: 'For a key that exists with another value (default: fail)',
+    summary: 'What to do if a key exists with another value (default: fail)',
   }),
   ...consentFlags,
   ...connectionFlags,

@@ -1,14 +1,9 @@
 import ms from 'ms';
 import * as z from 'zod/mini';
+import { sum } from '../collections/totals.js';
 import { RctError, usageError } from '../errors/rct-error.js';
-import { formatNumber, quoteInput } from '../errors/wording.js';
-import {
-  canonicalHost,
-  isHost,
-  isZoneName,
-  parseAddress,
-  withoutCredentials,
-} from '../topology/address.js';
+import { formatNumber, quoteInput } from '../text/wording.js';
+import { hostWithOptionalPort, isZoneName, withoutCredentials } from '../topology/address.js';
 import type { AddressRule, ZoneRule } from '../topology/assemble.js';
 
 /** Turns the text of a flag or an argument into a value. */
@@ -65,11 +60,33 @@ export function readDecimal(text: string): number | undefined {
 // Node's timers overflow a little above this.
 const LONGEST_DURATION_MS = ms('24d');
 
-/** In milliseconds. A bare number is refused: it could mean seconds or milliseconds. */
-export const duration = textSchema((text) => {
-  if (!/^[\d.]{1,16} ?[a-z]{1,12}$/i.test(text)) return undefined;
-  return within(ms(text as ms.StringValue), 1, LONGEST_DURATION_MS);
-}, 'Give a duration with a unit, such as 500ms, 30s or 5m, of up to 24 days.');
+const DURATION_HINT = 'Give a duration with a unit, such as 500ms, 30s or 5m, of up to 24 days.';
+
+/** In milliseconds, from `30s` or `1m 30s`. A bare number could mean seconds or milliseconds. */
+export function readDuration(text: string): number | undefined {
+  const parts = text.match(/[\d.]{1,16} ?[a-z]{1,12} ?/gi);
+  if (parts?.join('') !== text) return undefined;
+  const total = sum(parts.map((part) => ms(part.trim() as ms.StringValue)));
+  return within(total, 0, LONGEST_DURATION_MS);
+}
+
+export const duration = textSchema(
+  (text) => within(readDuration(text), 1, Infinity),
+  DURATION_HINT,
+);
+
+export const durationOrZero = textSchema(
+  (text) => (text === '0' ? 0 : readDuration(text)),
+  DURATION_HINT,
+);
+
+/** For a server's setting that is in milliseconds, so that a bare number means those. */
+export function milliseconds(min: number): ValueSchema<number> {
+  return textSchema((text) => {
+    const value = /^\d{1,15}$/.test(text) ? Number(text) : readDuration(text);
+    return within(value && Math.round(value), min, 2 ** 31 - 1);
+  }, `Give a duration such as 15s, or a number of milliseconds, from ${min}ms to 24 days.`);
+}
 
 export const zoneRule = textSchema((text): ZoneRule | undefined => {
   const [where, zone] = splitPair(text) ?? [];
@@ -89,11 +106,6 @@ export const addressRule = textSchema((text): AddressRule | undefined => {
 export function splitPair(text: string): [string, string] | undefined {
   const equals = text.indexOf('=');
   return equals < 1 ? undefined : [text.slice(0, equals).trim(), text.slice(equals + 1).trim()];
-}
-
-function hostWithOptionalPort(text: string): { host: string; port?: number } {
-  const bare = text.replace(/^\[(.*)\]$/, '$1');
-  return isHost(bare) ? { host: canonicalHost(bare) } : parseAddress(text);
 }
 
 function within(value: number | undefined, min: number, max: number): number | undefined {

@@ -1,5 +1,5 @@
 import * as Flags from '@oclif/core/flags';
-import type { VerifyMode } from '../operations/verify/watch.js';
+import type { VerifyMode } from '../verify/watch.js';
 
 const helpGroup = 'VERIFYING';
 
@@ -7,11 +7,11 @@ const helpGroup = 'VERIFYING';
 export const verifyFlags = {
   verify: Flags.boolean({
     helpGroup,
-    summary: 'Probe as a client throughout, and account for moved keys',
+    summary: 'Read as a client during the change, and check that moved keys arrive',
   }),
   canary: Flags.boolean({
     helpGroup,
-    summary: 'Verify with writes too, to expiring keys of its own',
+    summary: 'Like --verify, but also write temporary test keys',
   }),
 };
 

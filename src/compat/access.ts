@@ -1,7 +1,9 @@
 import { setDefaultResultOrder } from 'node:dns';
 import { readdir } from 'node:fs/promises';
 import { join } from 'node:path';
+import { print } from '../cli/output.js';
 import { environment, readConnectionOptions } from '../cli/read-access.js';
+import { spellAs } from '../cli/spelling.js';
 import { addressRule, parseValue } from '../cli/values.js';
 import {
   DEFAULT_TIMEOUT_MS,
@@ -12,7 +14,8 @@ import { usageError } from '../errors/rct-error.js';
 import { readTextFile } from '../files/text-file.js';
 import { parseEndpoint, type Endpoint } from '../topology/address.js';
 import type { Answers } from './answers.js';
-import { decimalOption, misuse, wholeOption, type CommandLine } from './command-line.js';
+import { misuse, timeOption, type CommandLine } from './command-line.js';
+import { compatibleSpelling } from './spelling.js';
 
 const LONGEST_TIMER_MS = 2 ** 30;
 
@@ -32,7 +35,7 @@ export async function accessOf(
     : values.get('-a');
   const standIn = fromUrl[0]?.password === undefined ? environment('VALKEYCLI_AUTH') : undefined;
   const directory = values.get('--cacertdir');
-  const options = await readConnectionOptions([...fromUrl, ...seeds], {
+  const flags = {
     user: values.get('--user'),
     // Scripts pass -a "$PASSWORD" whether or not there is one.
     password: typed === undefined || typed === '' ? standIn : typed,
@@ -43,10 +46,12 @@ export async function accessOf(
     key: values.get('--key'),
     sni: values.get('--sni'),
     map: line.maps.map((rule) => parseValue(addressRule, rule, '--map')),
-  });
+  };
+  spellAs(compatibleSpelling(line, [...fromUrl, ...seeds], flags));
+  const options = await readConnectionOptions([...fromUrl, ...seeds], flags);
   // rct must not give up on a MIGRATE before the server does.
-  const migrateMs = wholeOption(line, '--cluster-timeout') ?? 0;
-  const connectMs = (decimalOption(line, '-t') ?? 0) * 1000 || options.connectTimeoutMs;
+  const migrateMs = timeOption(line, '--cluster-timeout') ?? 0;
+  const connectMs = (timeOption(line, '-t') ?? 0) || options.connectTimeoutMs;
   return {
     ...options,
     // With no password redis-cli does not log in, whoever the user is.
@@ -58,7 +63,7 @@ export async function accessOf(
 }
 
 function preferFamily({ switches }: CommandLine): void {
-  if (switches.has('-4') && switches.has('-6')) misuse('-4 and -6 exclude each other.');
+  if (switches.has('-4') && switches.has('-6')) misuse('-4 and -6 cannot be used together.');
   if (switches.has('-4')) setDefaultResultOrder('ipv4first');
   if (switches.has('-6')) setDefaultResultOrder('ipv6first');
 }
@@ -72,10 +77,28 @@ async function withTlsExtras(tls: TlsOptions, { values }: CommandLine): Promise<
   } catch {
     misuse('--tls-ciphers or --tls-ciphersuites names no cipher that Node.js has.');
   }
+  const ca =
+    directory === undefined ? tls.ca : [tls.ca ?? [], await authoritiesIn(directory)].flat();
+  // redis-cli checks no name. Under the system's authorities, that would let any website pass.
+  const isOwnAuthority = ca !== undefined && tls.servername === undefined;
   return {
     ...tls,
     ciphers,
-    ca: directory === undefined ? tls.ca : [tls.ca ?? [], await authoritiesIn(directory)].flat(),
+    ca,
+    ...(isOwnAuthority && { checkServerIdentity: await remarkOnOtherName() }),
+  };
+}
+
+async function remarkOnOtherName(): Promise<TlsOptions['checkServerIdentity']> {
+  const { checkServerIdentity } = await import('node:tls');
+  let isSaid = false;
+  return (expected, certificate) => {
+    if (isSaid || !checkServerIdentity(expected, certificate)) return undefined;
+    isSaid = true;
+    print(
+      `*** The certificate of ${expected} is from your authority, but for another name. rct accepts it. To require a certain name, add --sni NAME.`,
+    );
+    return undefined;
   };
 }
 

@@ -3,7 +3,7 @@ import { isTerminal } from '../cli/output.js';
 import { askSecret, canAsk } from '../cli/prompts.js';
 import { throwIfStopped } from '../connection/wait.js';
 import { refusal, usageError } from '../errors/rct-error.js';
-import { formatBytes } from '../errors/wording.js';
+import { formatBytes } from '../text/wording.js';
 
 const LONGEST_ANSWER = 64 * 1024;
 // A server takes no longer argument by default.

@@ -1,12 +1,18 @@
 import { print } from '../cli/output.js';
 import { renderPlan } from '../cli/render/plan.js';
-import { count } from '../errors/wording.js';
+import { worded } from '../cli/spelling.js';
+import { count } from '../text/wording.js';
 import { DEFAULT_MOVE_OPTIONS, type MoveOptions } from '../migration/options.js';
-import { changeCluster, type Change, type ChangeResult } from '../operations/change.js';
-import type { Session } from '../operations/session.js';
+import {
+  changeCluster,
+  replayOtherCopies,
+  type Change,
+  type ChangeResult,
+} from '../operations/change.js';
+import type { Session } from '../cluster/session.js';
 import type { Plan } from '../planning/plan.js';
-import { wholeOption } from './command-line.js';
-import type { Invocation } from './invocation.js';
+import { timeOption, wholeOption } from './command-line.js';
+import { lockingOf, type Invocation } from './invocation.js';
 
 const LARGEST_BATCH = 100_000;
 
@@ -27,13 +33,13 @@ export async function runChange(
     if (isSimulation) print('*** --cluster-simulate: nothing was changed.');
     return !isSimulation && (plan.steps.length === 0 || approve(plan));
   };
-  const gate = { mayOpen: !isSimulation, pass };
+  const gate = { ...lockingOf(invocation), pass };
   const result = await changeCluster({ ...session, gate, moving: movingOf(invocation) }, change);
   const { movedSlots, movedKeys, rescueFiles } = result;
   if (movedSlots > 0) {
     print(`[OK] Moved ${count(movedSlots, 'slot')} with ${count(movedKeys, 'key')}.`);
   }
-  for (const path of rescueFiles) print(`*** Keys existed twice. The other copies are in ${path}`);
+  for (const path of rescueFiles) print(`*** ${worded(replayOtherCopies(path)).remedy}`);
   return result;
 }
 
@@ -44,7 +50,7 @@ export function wasCarriedOut({ switches }: Invocation, { status }: ChangeResult
 
 function movingOf(invocation: Invocation): MoveOptions {
   const batch = wholeOption(invocation, '--cluster-pipeline') ?? 0;
-  const timeoutMs = wholeOption(invocation, '--cluster-timeout') ?? 0;
+  const timeoutMs = timeOption(invocation, '--cluster-timeout') ?? 0;
   return {
     ...DEFAULT_MOVE_OPTIONS,
     ...(invocation.switches.has('--cluster-use-atomic-slot-migration') && { engine: 'atomic' }),

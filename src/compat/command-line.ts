@@ -1,5 +1,6 @@
+import { readDuration } from '../cli/values.js';
 import { usageError, type RctError } from '../errors/rct-error.js';
-import { listOf, quoteInput } from '../errors/wording.js';
+import { listOf, quoteInput } from '../text/wording.js';
 import { withoutCredentials } from '../topology/address.js';
 
 /** Each subcommand with its positional words, as the help shows them. */
@@ -26,6 +27,7 @@ const VALUED = [
   ...['--cluster-slots', '--cluster-timeout', '--cluster-pipeline', '--cluster-threshold'],
   ...['--cluster-from-user', '--cluster-from-pass', '-a', '-u', '--user', '-t', '-X'],
   ...['--sni', '--cacert', '--cacertdir', '--cert', '--key', '--tls-ciphers', '--tls-ciphersuites'],
+  '--wait-for-lock',
 ] as const;
 
 const SWITCHES = [
@@ -117,6 +119,23 @@ export function wholeOption(line: CommandLine, option: ValuedOption): number | u
 export function decimalOption(line: CommandLine, option: ValuedOption): number | undefined {
   const text = line.values.get(option);
   return text === undefined ? undefined : readNumber(text, option);
+}
+
+/** In milliseconds. */
+export function timeOption(
+  line: CommandLine,
+  option: '-t' | '--cluster-timeout',
+): number | undefined {
+  const text = line.values.get(option);
+  if (text === undefined) return undefined;
+  return option === '-t'
+    ? (readDuration(text) ?? readNumber(text, option) * 1000)
+    : readTime(text, option);
+}
+
+/** Milliseconds, unless it has a unit. redis-cli would drop the unit, and take 120s for 120ms. */
+export function readTime(text: string, label: string): number {
+  return Math.round(readDuration(text) ?? readNumber(text, label, (t) => parseInt(t, 10)));
 }
 
 export function readNumber(text: string, label: string, read = parseFloat): number {

@@ -44,6 +44,7 @@ export function helpText(): string {
     '               --key FILE, --sni NAME, --insecure, --tls-ciphers LIST,',
     '               --tls-ciphersuites LIST',
     'Network:       -t SECONDS, -4, -6, --map ANNOUNCED=REACHABLE',
+    'Taking turns:  --wait-for-lock DURATION (default: 10m)',
     '',
     'Examples:',
     '  rct --cluster check 127.0.0.1:7000',

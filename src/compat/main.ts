@@ -1,7 +1,8 @@
 import { exitCodeOf, toRctError } from '../cli/failure.js';
 import { print, printAside } from '../cli/output.js';
 import { stopSignal } from '../cli/signals.js';
-import { count } from '../errors/wording.js';
+import { worded } from '../cli/spelling.js';
+import { count } from '../text/wording.js';
 import { Answers } from './answers.js';
 import { parseCommandLine, type Subcommand } from './command-line.js';
 import { helpText } from './help.js';
@@ -26,14 +27,6 @@ const HANDLERS: Record<Exclude<Subcommand, 'help'>, () => Promise<Handler>> = {
 /** The refusals that redis-cli marks with stars. */
 const STARRED = ['cluster-unhealthy', 'no-sources', 'not-a-primary', 'bad-node-count'];
 
-/** The flags in rct's remedies, each with what stands for it here. */
-const OLD_TERMS = [
-  ['RCT_PASSWORD, --password-file or --askpass', '-a, REDISCLI_AUTH or --askpass'],
-  [/--from-user .*--from-askpass/, '--cluster-from-user and --cluster-from-pass'],
-  [/--on-conflict skip .*--on-conflict replace/, '--cluster-replace'],
-  ['--connect-timeout and --timeout set the waits', '-t sets the wait'],
-] as const;
-
 /** Runs a `redis-cli --cluster` command line, and gives its exit code. */
 export async function runCompatible(argv: readonly string[]): Promise<number> {
   const answers = new Answers(stopSignal());
@@ -52,16 +45,14 @@ export async function runCompatible(argv: readonly string[]): Promise<number> {
     const handle = await HANDLERS[line.subcommand]();
     return (await handle({ ...line, answers })) ? 0 : 1;
   } catch (thrown) {
-    const { kind, code, message, remedy } = toRctError(thrown);
+    const { kind, code, message, remedies } = toRctError(thrown);
     // redis-cli keeps stderr for bad usage and for failures to connect.
     const write = kind === 'usage' || kind === 'unreachable' ? printAside : print;
-    write(`${STARRED.includes(code) ? '***' : '[ERR]'} ${message}\n*** ${inOldTerms(remedy)}`);
+    write(
+      `${STARRED.includes(code) ? '***' : '[ERR]'} ${message}\n*** ${worded(remedies).remedy.replaceAll('\n', '\n*** ')}`,
+    );
     return kind === 'interrupted' ? exitCodeOf(kind) : 1;
   } finally {
     answers.close();
   }
-}
-
-function inOldTerms(remedy: string): string {
-  return OLD_TERMS.reduce((text, [own, old]) => text.replace(own, old), remedy);
 }

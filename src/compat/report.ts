@@ -1,14 +1,15 @@
+import { worded } from '../cli/spelling.js';
 import { print } from '../cli/output.js';
-import { GOSSIP_GRACE_MS } from '../connection/gossip.js';
+import { GOSSIP_GRACE_MS } from '../cluster/gossip.js';
 import { lookUntil } from '../connection/wait.js';
 import type { Finding, FindingCode } from '../diagnosis/finding.js';
 import { refusal } from '../errors/rct-error.js';
-import type { Session } from '../operations/session.js';
+import type { Session } from '../cluster/session.js';
+import { run } from '../errors/remedy.js';
 import { disagreements } from '../topology/agreement.js';
 import { openSlotsOf } from '../topology/ownership.js';
 import { SLOT_COUNT, SlotSet, slotsOf } from '../topology/slots.js';
-import { suggest } from '../topology/suggest.js';
-import { shortId, type ReachableNode, type Topology } from '../topology/topology.js';
+import { entryAddress, shortId, type ReachableNode, type Topology } from '../topology/topology.js';
 import { Roster } from './roster.js';
 
 // Scripts grep the lines in this file, so they are redis-cli's to the letter.
@@ -55,8 +56,9 @@ export function printCheck(roster: Roster, { listNodes = true } = {}): boolean {
 
 /** The errors that redis-cli does not look for, under a marker that no script takes for a failure. */
 export function printFurtherErrors(findings: readonly Finding[]): void {
-  for (const { severity, code, message, remedy } of findings) {
-    if (severity === 'error' && !IN_THE_CHECK.includes(code)) print(`*** ${message} ${remedy}`);
+  for (const { severity, code, message, remedies } of findings) {
+    if (severity === 'error' && !IN_THE_CHECK.includes(code))
+      print(`*** ${message} ${worded(remedies).remedy.replaceAll('\n', '\n*** ')}`);
   }
 }
 
@@ -78,7 +80,7 @@ export async function requireSoundCluster(
   throw refusal(
     'cluster-unhealthy',
     `Please fix your cluster problems before ${purpose}`,
-    `See what they are: ${suggest(topology, 'check')}`,
+    run('See what they are', 'check', entryAddress(topology)),
   );
 }
 

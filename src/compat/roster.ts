@@ -1,5 +1,5 @@
 import { refusal } from '../errors/rct-error.js';
-import { quoteInput } from '../errors/wording.js';
+import { quoteInput } from '../text/wording.js';
 import { withoutCredentials } from '../topology/address.js';
 import {
   isReachable,

@@ -1,5 +1,6 @@
 import { ClusterClient, type RoutingOptions } from '../routing/cluster-client.js';
 import { readAccess, wholeOption, type AccessOptions } from './access.js';
+import { rewordFor, spellingFor } from './spelling.js';
 
 export interface ClientOptions extends AccessOptions, RoutingOptions {}
 
@@ -16,5 +17,6 @@ export async function connect(
 ): Promise<Client> {
   const { seeds, options } = readAccess(address, given);
   for (const name of ['database', 'retryMs', 'refreshMs'] as const) wholeOption(name, given[name]);
-  return ClusterClient.connect(seeds, options, given);
+  const reword = rewordFor(spellingFor(seeds, options, given));
+  return ClusterClient.connect(seeds, options, given).catch(reword);
 }

@@ -1,9 +1,12 @@
-import { Cluster } from '../connection/cluster.js';
-import { checkCluster } from '../operations/check.js';
-import { sessionOf } from '../operations/session.js';
+import { Cluster } from '../cluster/cluster.js';
+import { checkCluster } from '../cluster/check.js';
+import { sessionOf } from '../cluster/session.js';
+import { wordFinding } from '../diagnosis/finding.js';
+import type { Spelling } from '../errors/spelling.js';
 import type { SlotRange } from '../topology/slots.js';
 import { summarizeCluster, type ClusterSummary, type ShardSummary } from '../topology/summary.js';
 import { readAccess, wholeOption, type AccessOptions } from './access.js';
+import { rewordFor, spellingFor } from './spelling.js';
 
 export interface CheckOptions extends AccessOptions {
   /** Warnings count as errors. */
@@ -19,6 +22,8 @@ export interface Finding {
   readonly severity: 'error' | 'warning';
   readonly message: string;
   readonly remedy: string;
+  /** The commands in `remedy`, each as an argument list that starts with the program's name. */
+  readonly commands: readonly (readonly string[])[];
   readonly nodes: readonly string[];
   readonly slots: readonly SlotRange[];
 }
@@ -27,6 +32,8 @@ export interface CheckReport {
   readonly ok: boolean;
   readonly findings: readonly Finding[];
   readonly shards: readonly ShardSummary[];
+  /** The codes of findings that could not be looked for, as where `ACL LIST` is forbidden. */
+  readonly unchecked?: readonly Pick<Finding, 'code' | 'nodes' | 'message'>[];
 }
 
 /** A snapshot of a cluster, as `rct info` shows it. */
@@ -44,21 +51,29 @@ export function check(
   address: string | readonly string[],
   options: CheckOptions = {},
 ): Promise<CheckReport> {
-  return withCluster(address, options, async (cluster) => {
-    const { ok, findings, shards } = await checkCluster(sessionOf(cluster), {
+  return withCluster(address, options, async (cluster, spelling) => {
+    const { ok, findings, shards, unchecked } = await checkCluster(sessionOf(cluster), {
       strict: options.strict,
       waitMs: wholeOption('waitMs', options.waitMs),
     });
-    return { ok, shards, findings: findings.map((one) => ({ ...one, slots: one.slots.ranges })) };
+    return {
+      ok,
+      shards,
+      unchecked,
+      findings: findings.map((one) => ({ ...wordFinding(one, spelling), slots: one.slots.ranges })),
+    };
   });
 }
 
 async function withCluster<T>(
   address: string | readonly string[],
   access: AccessOptions,
-  work: (cluster: Cluster) => Promise<T>,
+  work: (cluster: Cluster, spelling: Spelling) => Promise<T>,
 ): Promise<T> {
   const { seeds, options } = readAccess(address, access);
   const cluster = new Cluster(seeds, options);
-  return work(cluster).finally(() => cluster.close());
+  const spelling = spellingFor(seeds, options, access);
+  return work(cluster, spelling)
+    .catch(rewordFor(spelling))
+    .finally(() => cluster.close());
 }

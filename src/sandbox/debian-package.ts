@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { execa } from 'execa';
 import { throwIfStopped } from '../connection/wait.js';
 import { failure, RctError } from '../errors/rct-error.js';
-import { printable } from '../errors/wording.js';
+import { printable } from '../text/wording.js';
 import { describeFileError } from '../files/text-file.js';
 import { serverCacheFolder } from './folders.js';
 
@@ -92,7 +92,8 @@ async function writeLaunchers(folder: string): Promise<void> {
 
 async function run(program: string, args: string[], cancelSignal?: AbortSignal): Promise<void> {
   const options = { stdin: 'ignore', reject: false, timeout: STEP_TIMEOUT_MS } as const;
-  const result = await execa(program, args, { ...options, cancelSignal });
+  // execa's clean-up would add signal handlers to a process that uses the library.
+  const result = await execa(program, args, { ...options, cancelSignal, cleanup: false });
   throwIfStopped(cancelSignal);
   if (!result.failed) return;
   const lastWords = result.stderr.trim().split('\n').at(-1) ?? '';

@@ -1,7 +1,7 @@
 import { accessSync, constants, existsSync, statSync } from 'node:fs';
 import { basename, delimiter, dirname, join, resolve } from 'node:path';
 import { RctError, usageError } from '../errors/rct-error.js';
-import { quoteInput } from '../errors/wording.js';
+import { quoteInput } from '../text/wording.js';
 import { unpackedServer, unpackServer, type UnpackOptions } from './debian-package.js';
 
 const FAMILIES = ['redis', 'valkey'];

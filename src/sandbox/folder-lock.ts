@@ -6,7 +6,7 @@ import { isSystemError, required, systemCodeOf, usageError } from '../errors/rct
 import { describeFileError } from '../files/text-file.js';
 import { identify, isRunning, type ProcessIdentity } from './process-identity.js';
 
-const LOCK = 'sandbox.lock';
+export const lockFileOf = (dir: string): string => join(dir, 'sandbox.lock');
 
 /**
  * Runs the work while no other rct starts or stops servers in this folder. The folder is made if
@@ -26,14 +26,14 @@ export async function withFolderLock<T>(
   try {
     return await work();
   } finally {
-    rmSync(join(dir, LOCK), { force: true });
+    rmSync(lockFileOf(dir), { force: true });
     await rmdir(dir).catch(() => undefined);
   }
 }
 
 // The lock is a symbolic link, because that is made together with its text, which names the holder.
 function tryLock(dir: string): boolean {
-  const path = join(dir, LOCK);
+  const path = lockFileOf(dir);
   const { pid, started } = required(identify(process.pid), 'the start time of this process');
   try {
     mkdirSync(dir, { recursive: true, mode: 0o700 });

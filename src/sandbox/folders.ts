@@ -1,5 +1,8 @@
-import { homedir } from 'node:os';
-import { isAbsolute, join } from 'node:path';
+import { mkdtemp } from 'node:fs/promises';
+import { homedir, tmpdir } from 'node:os';
+import { isAbsolute, join, resolve } from 'node:path';
+import { failure } from '../errors/rct-error.js';
+import { describeFileError } from '../files/text-file.js';
 
 /** Where unpacked servers are kept. */
 export function serverCacheFolder(): string {
@@ -9,6 +12,13 @@ export function serverCacheFolder(): string {
 /** One for each user, so that `sandbox down` works from any folder. */
 export function defaultSandboxFolder(): string {
   return join(baseFolder('XDG_STATE_HOME', '.local/state'), 'rct', 'sandbox');
+}
+
+export function makeTemporaryFolder(prefix: string): Promise<string> {
+  return mkdtemp(resolve(tmpdir(), prefix)).catch((error: unknown) => {
+    const message = `Cannot make a folder in ${tmpdir()}: ${describeFileError(error)}.`;
+    throw failure('cannot-write', message, 'Set TMPDIR to a folder that you may write to.');
+  });
 }
 
 function baseFolder(variable: string, belowHome: string): string {

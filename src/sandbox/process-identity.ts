@@ -40,10 +40,19 @@ export async function endProcess(identity: ProcessIdentity): Promise<boolean> {
   );
 }
 
-function startFromProc(pid: number): string | undefined {
-  // The fields follow the program's name, which is in brackets and may hold anything.
+export function processGroupOf(pid: number): string | undefined {
+  if (existsSync('/proc/self/stat')) return statFields(pid)[2];
+  return execaSync('ps', ['-o', 'pgid=', '-p', String(pid)], { reject: false }).stdout.trim();
+}
+
+// The fields follow the program's name, which is in brackets and may hold anything.
+function statFields(pid: number): string[] {
   const stat = readOrEmpty(`/proc/${pid}/stat`);
-  const fields = stat.slice(stat.lastIndexOf(')') + 2).split(' ');
+  return stat.slice(stat.lastIndexOf(')') + 2).split(' ');
+}
+
+function startFromProc(pid: number): string | undefined {
+  const fields = statFields(pid);
   const [state, threads, ticksSinceBoot] = [fields[0], fields[17], fields[19]];
   // A process holds its ports until its last thread has gone.
   if (ticksSinceBoot === undefined || (state === 'Z' && Number(threads) <= 1)) return undefined;

@@ -1,10 +1,10 @@
-import { closeSync, openSync } from 'node:fs';
+import { closeSync, existsSync, openSync } from 'node:fs';
 import { mkdir, readFile, rm, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { execa } from 'execa';
 import { Pending, waitFor } from '../connection/wait.js';
-import { failure, RctError } from '../errors/rct-error.js';
-import { printable } from '../errors/wording.js';
+import { RctError } from '../errors/rct-error.js';
+import { printable } from '../text/wording.js';
 import type { Address } from '../topology/address.js';
 import { freePort } from './ports.js';
 
@@ -18,6 +18,8 @@ export interface ServerSpec {
   readonly host: string;
   /** Laid over the defaults. As a function, it can use the port that was chosen. */
   readonly config?: ServerConfig | ((address: Address) => ServerConfig);
+  /** A configuration file that is there stays, with what CONFIG REWRITE has saved in it. */
+  readonly keepsConfig?: boolean;
   /** The server outlives this process. Otherwise it ends with it. */
   readonly detached?: boolean;
   /** How long it may take to start, or to load its data without progress. */
@@ -25,7 +27,7 @@ export interface ServerSpec {
   /** Gives up the start, and ends the server. */
   readonly signal?: AbortSignal;
   /** Hears of the process as soon as it exists, before it is ready. */
-  readonly onSpawn?: (pid: number, address: Address) => void;
+  readonly onSpawn?: (pid: number, address: Address, ended: Promise<unknown>) => void;
 }
 
 export interface ServerProcess {
@@ -35,6 +37,8 @@ export interface ServerProcess {
   /** Resolves when the process has ended. */
   readonly ended: Promise<unknown>;
 }
+
+class PortTaken extends RctError {}
 
 const START_TIMEOUT_MS = 30_000;
 const PORT_ATTEMPTS = 5;
@@ -46,8 +50,7 @@ export async function startServer(spec: ServerSpec): Promise<ServerProcess> {
       return await startServerAt(spec, await freePort(spec.host));
     } catch (error) {
       // Another process can take the port between our look and the server's bind.
-      const lostRace = error instanceof RctError && error.message.includes('already in use');
-      if (!lostRace || attempt === PORT_ATTEMPTS) throw error;
+      if (!(error instanceof PortTaken) || attempt === PORT_ATTEMPTS) throw error;
       await rm(join(spec.dir, 'nodes.conf'), { force: true });
     }
   }
@@ -59,7 +62,9 @@ export async function startServerAt(spec: ServerSpec, port: number): Promise<Ser
   const address = { host, port };
   const [configFile, logFile] = [join(dir, 'server.conf'), join(dir, 'server.log')];
   await mkdir(dir, { recursive: true });
-  await writeFile(configFile, configText(spec, address), { mode: 0o600 });
+  if (!spec.keepsConfig || !existsSync(configFile)) {
+    await writeFile(configFile, configText(spec, address), { mode: 0o600 });
+  }
   const earlierLog = await textOf(logFile);
 
   // Errors in the configuration come on stderr, before the log is open. It is a file and not a
@@ -80,7 +85,7 @@ export async function startServerAt(spec: ServerSpec, port: number): Promise<Ser
   let exit: string | undefined;
   const ended = child.then((result) => (exit = result.originalMessage ?? ''));
   try {
-    if (child.pid !== undefined) spec.onSpawn?.(child.pid, address);
+    if (child.pid !== undefined) spec.onSpawn?.(child.pid, address, ended);
     await waitFor(`${program} to start`, { timeoutMs, signal: spec.signal }, async () => {
       const exited = exit;
       const log = (await textOf(logFile)).slice(earlierLog.length);
@@ -120,8 +125,16 @@ function configText({ config = {} }: ServerSpec, address: Address): string {
 
 function startFailure({ program }: ServerSpec, output: string, logFile: string): RctError {
   const lines = output.split('\n').filter((line) => line.trim() !== '');
-  const lastWords = lines.slice(-3).map((line) => line.replace(/^\d+:\w .*? [#*] /, ''));
-  return failure(
+  // A crash report names its cause at the start, and ends with general advice.
+  const causes = lines.filter((line) =>
+    /Guru Meditation|' is not true|crashed by signal/.test(line),
+  );
+  const lastWords = (causes.length > 0 ? causes : lines.slice(-3)).map((line) =>
+    line.replace(/^\d+:\w .*? [#*] /, ''),
+  );
+  const Failure = output.includes('already in use') ? PortTaken : RctError;
+  return new Failure(
+    'failed',
     'server-failed',
     `${program} did not start: ${printable(lastWords.join(' ')) || 'it gave no reason'}`,
     `Check that it is a Redis or Valkey server that runs on this machine. Its log is ${logFile}`,

@@ -58,7 +58,7 @@ for (const [shell, argsFor] of Object.entries(SHELLS)) {
 
     it('completes commands', async () => {
       expect(await complete('rct reb')).to.deep.equal(['rebalance']);
-      expect(await complete('rct sandbox ')).to.deep.equal(['down', 'status', 'up']);
+      expect(await complete('rct sandbox ')).to.deep.equal(['down', 'run', 'status', 'up']);
     });
 
     it("completes a command's own flags", async () => {

@@ -1,6 +1,6 @@
 import { expect } from 'chai';
 import fc from 'fast-check';
-import { commandHelp } from '../../src/cli/help/show.js';
+import { commandHelp } from '../../src/cli/help/pages.js';
 import { unknownCommand, unknownFlag } from '../../src/cli/suggest.js';
 import { rctExits } from '../support/cli.js';
 import { builtCommands } from './commands.js';
@@ -20,6 +20,16 @@ describe('help', () => {
       for (const { name } of command.flags) expect(help).to.include(`--${name}`);
       expect(tooWide(help), command.name).to.deep.equal([]);
     }
+  });
+
+  it("is no answer to a line of redis-cli's that is not about --cluster", async () => {
+    for (const line of ['-h 127.0.0.1 -p 1 ping', '-h db ping', '-a secret -h db ping', '-p 1']) {
+      const { stdout, stderr } = await rctExits(2, line.split(' '));
+      expect(stdout).to.equal('');
+      expect(stderr).to.include('only --cluster').and.not.include('secret');
+    }
+    await rctExits(0, ['-h']);
+    await rctExits(0, ['-h', 'sandbox', 'up']);
   });
 
   it('describes a group, and one command of it', async () => {
@@ -82,6 +92,27 @@ describe('did you mean', () => {
     const { stderr } = await rctExits(2, ['del-node', '127.0.0.1:1']);
     expect(stderr).to.match(/^Error: rct del-node needs NODE\.\n {2}NODE: The node to remove/);
     expect((await rctExits(2, ['import', '127.0.0.1:1'])).stderr).to.include('flag --from');
+  });
+
+  it('explains each kind of command line that the parser refuses', async () => {
+    const cases = {
+      'call 127.0.0.1:1 --primaries --replicas PING': '--primaries cannot be used with --replicas.',
+      'info --interval 1s': '--interval needs --watch.',
+      'check --timeout': '--timeout',
+      'check --format --password=hunter2': 'text, json',
+      'check 127.0.0.1:1 redis://user:hunter2@127.0.0.1:1': 'redis://***@127.0.0.1:1',
+      'sandbox status stray': 'stray',
+    };
+    for (const [line, part] of Object.entries(cases)) {
+      const { stderr } = await rctExits(2, line.split(' '));
+      expect(stderr, line).to.include(part).and.not.include('hunter2');
+      expect(stderr, line).to.match(/^Error: .*\.\n {2}See: rct [a-z ]+ --help$/);
+    }
+  });
+
+  it('does not take a group with flags for a command that worked', async () => {
+    const { json } = await rctExits(2, ['sandbox', '--json']);
+    expect(json.error.message).to.equal('rct sandbox needs a subcommand.');
   });
 
   it('exits 2, and does not repeat a secret', async () => {

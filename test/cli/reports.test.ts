@@ -6,7 +6,7 @@ import { renderPrometheus } from '../../src/cli/render/prometheus.js';
 import { diagnose } from '../../src/diagnosis/diagnose.js';
 import { finding } from '../../src/diagnosis/finding.js';
 import { outagesOf } from '../../src/diagnosis/outages.js';
-import { printable } from '../../src/errors/wording.js';
+import { printable } from '../../src/text/wording.js';
 import { summarizeCluster, summarizeShards } from '../../src/topology/summary.js';
 import { fakeTopology } from '../support/fake-topology.js';
 import { parseMetrics, parseXml } from '../support/report-parsers.js';
@@ -56,7 +56,9 @@ describe('the Prometheus report', () => {
           { name: 'a', slots: '0-16383', zone: `z${printable(text)}z` },
         ]);
         const [shards, outages] = [summarizeShards(topology), outagesOf(topology)];
-        const metrics = parseMetrics(renderPrometheus({ ok: true, findings: [], shards, outages }));
+        const metrics = parseMetrics(
+          renderPrometheus({ ok: true, findings: [], shards, outages, unchecked: [] }),
+        );
         expect(metrics.rct_node_up[0].labels.zone).to.equal(topology.nodes[0].zone);
         expect(metrics.rct_outage_survivable[0].value).to.equal('0');
       }),
@@ -72,8 +74,11 @@ describe('the info report', () => {
       { name: 'lost', replicaOf: 'gone' },
     ]);
     const text = renderInfo(summarizeCluster(topology));
-    expect(text).to.include(`0 A~${'A'.repeat(30)}b${'B'.repeat(30)}! 16383`);
-    expect(text).to.include('! has no owner: 16383').and.include('~ is open: 300');
+    expect(text).to.match(/^127\.1\.0\.0:7000 +#{16}\+\.{15} +0-8300$/m);
+    expect(text).to.match(/^127\.1\.0\.1:7001 +\.{16}\+#{14}\+ +8301-16382$/m);
+    expect(text).to.match(/^no owner +\.{31}\+ +16383$/m);
+    expect(text).to.match(/^open +\+\.{31} +300$/m);
+    expect(text, 'a label that a reshard could move').not.to.match(/^[A-Z] /m);
     expect(text).to.match(/127\.1\.0\.2:7002 .* no primary/);
   });
 });

@@ -69,6 +69,29 @@ describe('the package', function () {
       }
     });
 
+    it('has docs whose links lead to files in the package', () => {
+      const home = join(project, 'node_modules/rct');
+      const pages = ['README.md', ...readdirSync(join(home, 'docs')).map((name) => `docs/${name}`)];
+      const links = pages
+        .filter((page) => page.endsWith('.md'))
+        .flatMap((page) => {
+          const text = readFileSync(join(home, page), 'utf8').replace(
+            /^```[^]*?^```|`[^`]*`/gm,
+            '',
+          );
+          const found = text.matchAll(
+            /(?:\]\(|^\[[^\]]+\]: |\b(?:src|srcset|href)=")([^)"#\s]+)/gm,
+          );
+          return [...found].map(([, target]) => ({ page, target }));
+        })
+        .filter(({ target }) => !/^\w+:/.test(target));
+      expect(links).to.have.length.above(50);
+      const isPackaged = (path: string) => path.startsWith(home) && existsSync(path);
+      expect(
+        links.filter(({ page, target }) => !isPackaged(join(home, page, '..', target))),
+      ).to.deep.equal([]);
+    });
+
     it('exports the library, which holds nothing of the CLI, and nothing else', async () => {
       const load = (name: string) => {
         const code = `console.log(Object.keys(await import('${name}')).join())`;
@@ -82,15 +105,15 @@ describe('the package', function () {
       expect(/@oclif|listr2|from "\.\.?\//.exec(library)?.[0]).to.equal(undefined);
     });
 
-    it("has types that need nothing but Node's own", async () => {
+    it("runs a program that compiles against its types and Node's own", async () => {
       for (const name of ['@types/node', 'undici-types']) {
         const [from, to] = [ROOT, project].map((base) => join(base, 'node_modules', name));
         cpSync(from, to, { recursive: true });
       }
-      const source = "import * as rct from 'rct';\n// @ts-expect-error\nrct.noSuchExport;\n";
-      writeFileSync(join(project, 'main.ts'), source);
-      const flags = ['--noEmit', '--strict', '--module', 'nodenext', '--types', 'node'];
+      cpSync(join(ROOT, 'fixtures/library-user.ts'), join(project, 'main.ts'));
+      const flags = ['--strict', '--module', 'nodenext', '--types', 'node'];
       await run(project, join(ROOT, 'node_modules/.bin/tsc'), ...flags, 'main.ts');
+      expect(await run(project, process.execPath, 'main.js')).to.equal('done 8192 true value');
     });
   });
 });

@@ -1,4 +1,4 @@
-import { shellWord } from '../../errors/wording.js';
+import { shellWord } from '../../text/wording.js';
 import type { CommandDescription, FlagDescription } from '../describe.js';
 import { argumentCandidates, candidatesOf, commandChoices, type Candidates } from './words.js';
 

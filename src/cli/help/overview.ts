@@ -3,11 +3,12 @@ import type { CommandDescription } from '../describe.js';
 export type Rows = readonly (readonly [string, string])[];
 
 const SECTIONS: Record<string, readonly string[]> = {
-  'Look at a cluster': ['check', 'info', 'analyze', 'verify'],
+  'Look at a cluster': ['check', 'info', 'analyze', 'report', 'verify'],
   'Change it': ['create', 'reshard', 'rebalance', 'add-node', 'del-node', 'failover', 'fix'],
   'Declare and maintain it': ['export', 'plan', 'apply', 'evacuate', 'spread', 'set-timeout'],
   'Work with its data': ['keyslot', 'exec', 'call', 'import', 'backup', 'restore'],
-  'Try it on this machine': ['sandbox up', 'sandbox status', 'sandbox down'],
+  'Serve it to any client': ['proxy'],
+  'Try it on this machine': ['sandbox up', 'sandbox status', 'sandbox down', 'sandbox run'],
 };
 
 /** The commands by what they are for. One that no section lists comes last. */
@@ -25,12 +26,13 @@ export function inSections(
 }
 
 export const ENVIRONMENT: Rows = [
-  ['RCT_CLUSTER', 'ADDRESS, where it is the only argument'],
+  ['RCT_CLUSTER', 'The default ADDRESS, if that is the only argument before --'],
   ['RCT_USER', 'The ACL user'],
   ['RCT_PASSWORD', 'The password; REDISCLI_AUTH is read too'],
   ['RCT_FROM_USER', 'The ACL user at the source of an import'],
   ['RCT_FROM_PASSWORD', 'The password at the source of an import'],
   ['RCT_SERVER', 'The server program of a sandbox'],
+  ['RCT_SANDBOX_DIR', 'The folder of a sandbox; rct sandbox run sets it'],
   ['RCT_DEBUG', 'Print a stack trace with each error'],
   ['NO_COLOR', 'Print no colours'],
 ];

@@ -5,11 +5,11 @@ import {
   formatNumber,
   listOf,
   printable,
-} from '../../errors/wording.js';
+} from '../../text/wording.js';
 import type { LoadSources } from '../../keyspace/slot-load.js';
-import type { Analysis } from '../../operations/analyze/analyze.js';
-import { LARGE_SHARD_GB } from '../../operations/analyze/distribution.js';
-import type { PolicyAudit } from '../../operations/analyze/policy-groups.js';
+import type { Analysis } from '../../analyze/analyze.js';
+import { LARGE_SHARD_GB } from '../../analyze/distribution.js';
+import type { PolicyAudit } from '../../analyze/policy-groups.js';
 import { colors, labelled, wrap } from '../output.js';
 import { renderKey } from './key-name.js';
 import { renderTable, type Column } from './table.js';
@@ -125,7 +125,7 @@ function describeSources({ shards, keys, sampledKeys }: Analysis): string {
   return [
     `Key counts come from ${from('keys')}, and memory from ${from('memory')}.`,
     sampledKeys < keys
-      ? `The sample has ${formatNumber(sampledKeys)} of ${count(keys, 'key')}; --sample takes more.`
+      ? `The sample has ${formatNumber(sampledKeys)} of ${count(keys, 'key')}. To measure more, raise --sample.`
       : 'The sample has every key.',
     timed === shards.length
       ? `CPU time comes from ${from('cpu')}.`
@@ -152,7 +152,7 @@ function renderPolicy(audit: PolicyAudit): string[] {
   const verdict =
     splitGroupCount > 0
       ? `Standard hashing splits ${atLeast}${count(splitGroupCount, 'group')} with ${count(splitKeys, 'key')} that the policy keeps together. Where one command uses several keys of a group, put their tag in braces in each name.`
-      : `Standard hashing splits none of the groups that ${audit.complete ? 'the policy keeps together' : 'were followed'}.`;
+      : `Standard hashing splits none of the groups that ${audit.complete ? 'the policy keeps together' : 'were examined'}.`;
   return [
     section(
       'Keys by rule of the policy',
@@ -176,7 +176,7 @@ function renderPolicy(audit: PolicyAudit): string[] {
           .join(' '),
       ]),
     ),
-    wrap(audit.complete ? verdict : `${verdict} There were too many groups to follow them all.`),
+    wrap(audit.complete ? verdict : `${verdict} There were too many groups to examine them all.`),
     unmatchedKeys > 0
       ? labelled(
           'Error:',

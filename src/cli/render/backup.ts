@@ -1,5 +1,5 @@
-import { count, formatBytes, formatDuration, formatNumber } from '../../errors/wording.js';
-import type { BackupResult } from '../../operations/transfer/backup.js';
+import { count, formatBytes, formatDuration, formatNumber } from '../../text/wording.js';
+import type { BackupResult } from '../../transfer/backup.js';
 import { SlotSet } from '../../topology/slots.js';
 import { wrap } from '../output.js';
 import { renderTable } from './table.js';

@@ -1,5 +1,5 @@
-import { count } from '../../errors/wording.js';
-import type { NodeAnswer } from '../../operations/call.js';
+import { count } from '../../text/wording.js';
+import type { NodeAnswer } from '../../cluster/call.js';
 import { colors } from '../output.js';
 import { renderReply } from './reply.js';
 

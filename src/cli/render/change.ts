@@ -1,7 +1,8 @@
-import { count, formatDuration } from '../../errors/wording.js';
-import type { ChangeResult } from '../../operations/change.js';
+import { count, formatDuration } from '../../text/wording.js';
+import { replayOtherCopies, type ChangeResult } from '../../operations/change.js';
 import { namerOf } from '../../planning/describe.js';
 import { colors, DRY_RUN, wrap } from '../output.js';
+import { worded } from '../spelling.js';
 import { renderShards } from './shards.js';
 import { renderVerification } from './verification.js';
 
@@ -11,7 +12,7 @@ export function renderChange(result: ChangeResult): string {
   if (status === 'planned') return DRY_RUN;
   if (status === 'unchanged') {
     return plan.warnings.length > 0
-      ? 'Nothing to do as things stand.'
+      ? "Nothing to do in the cluster's present state."
       : 'Nothing to do: the cluster is already as asked.';
   }
   const name = namerOf(plan);
@@ -22,7 +23,7 @@ export function renderChange(result: ChangeResult): string {
     ...failovers.map(
       ({ node, durationMs }) => `${name(node)} became a primary in ${formatDuration(durationMs)}.`,
     ),
-    ...rescueFiles.map((path) => `Keys that existed twice: the other copies are in ${path}`),
+    ...rescueFiles.map((path) => worded(replayOtherCopies(path)).remedy),
   ];
   const done = `Done in ${formatDuration(result.durationMs)}. Every reachable node agrees.`;
   return [

@@ -1,20 +1,26 @@
 import { groupBy } from '../../collections/groups.js';
 import type { Finding } from '../../diagnosis/finding.js';
 import type { Outage } from '../../diagnosis/outages.js';
-import { count, listOf } from '../../errors/wording.js';
-import type { CheckResult } from '../../operations/check.js';
-import { colors, wrap } from '../output.js';
+import { count, listOf } from '../../text/wording.js';
+import type { CheckResult } from '../../cluster/check.js';
+import { colors, labelled, wrap } from '../output.js';
+import { worded } from '../spelling.js';
 import { describeSize } from './size.js';
 
 /** The findings, what each outage would do, and the verdict last, where the eye lands. */
 export function renderCheck(result: CheckResult): string {
-  const sections = [...result.findings.map(renderFinding), renderOutages(result.outages)];
+  const notes = result.unchecked.map(({ message }) => labelled('Note:', message, colors.dim));
+  const sections = [
+    ...result.findings.map(renderFinding),
+    notes.join('\n'),
+    renderOutages(result.outages),
+  ];
   return [...sections.filter(Boolean), verdictOf(result)].join('\n\n');
 }
 
-function renderFinding({ severity, code, message, remedy }: Finding): string {
+function renderFinding({ severity, code, message, remedies }: Finding): string {
   const label = severity === 'error' ? colors.red('ERROR') : colors.yellow('WARNING');
-  return `${label} ${colors.bold(code)}\n  ${wrap(message, 2)}\n  ${wrap(remedy, 2)}`;
+  return `${label} ${colors.bold(code)}\n  ${wrap(message, 2)}\n  ${wrap(worded(remedies).remedy, 2)}`;
 }
 
 function renderOutages(outages: readonly Outage[]): string {

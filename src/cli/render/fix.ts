@@ -1,11 +1,19 @@
-import { count } from '../../errors/wording.js';
+import { run, SAME_CLUSTER } from '../../errors/remedy.js';
+import { count } from '../../text/wording.js';
 import type { FixResult } from '../../operations/fix.js';
 import { colors, wrap } from '../output.js';
+import { worded } from '../spelling.js';
 import { renderChange } from './change.js';
 import { renderCheck } from './check.js';
+import { renderLosses } from './plan.js';
 
-/** What was done, and what check still finds. */
+/** What was done, what check still finds, and last, where the eye lands, any loss of data. */
 export function renderFix(result: FixResult): string {
+  const losses = renderLosses(result.plan);
+  return [renderOutcome(result), ...(losses.length > 0 ? ['', ...losses] : [])].join('\n');
+}
+
+function renderOutcome(result: FixResult): string {
   if (result.status === 'planned') return renderChange(result);
   const errors = result.findings.filter(({ severity }) => severity === 'error');
   const warnings = result.findings.length - errors.length;
@@ -13,14 +21,18 @@ export function renderFix(result: FixResult): string {
     result.status === 'done'
       ? renderChange(result)
       : errors.length > 0
-        ? 'There is nothing that fix can repair as things stand.'
+        ? "There is nothing that fix can repair in the cluster's present state."
         : 'Nothing to repair.',
     '',
-    renderCheck({ ...result, ok: errors.length === 0, findings: errors, outages: [] }),
+    renderCheck({
+      ...result,
+      ok: errors.length === 0,
+      findings: errors,
+      outages: [],
+      unchecked: [],
+    }),
   ];
-  if (warnings > 0) lines.push(colors.dim(wrap(`rct check shows ${count(warnings, 'warning')}.`)));
-  if (result.rescueFiles.length > 0) {
-    lines.push('', 'To put the saved copies back: redis-cli -c -h HOST -p PORT < FILE');
-  }
+  const seeWarnings = run(`To see ${count(warnings, 'warning')}`, 'check', SAME_CLUSTER);
+  if (warnings > 0) lines.push(colors.dim(wrap(worded(seeWarnings).remedy)));
   return lines.join('\n');
 }

@@ -1,65 +1,52 @@
 import { addTo } from '../../collections/totals.js';
 import { SLOT_COUNT, SlotSet, type SlotRange } from '../../topology/slots.js';
 import type { ClusterSummary } from '../../topology/summary.js';
-import { colors, wrap } from '../output.js';
+import { colors } from '../output.js';
 import { renderShards } from './shards.js';
 import { describeSize } from './size.js';
+import { renderTable } from './table.js';
 
-const CELLS = 64;
+const CELLS = 32;
 const SLOTS_A_CELL = SLOT_COUNT / CELLS;
-const LETTERS = 'ABCDEFGHIJKLMNOPQRSTUVWXYZ';
-const PALETTE = [colors.cyan, colors.green, colors.magenta, colors.blue];
+const SHOWN_RANGES = 2;
 
-/** The table of shards, each with a letter, and the slot map in those letters. */
+/** The table of shards, and a map of each one's slots. */
 export function renderInfo(summary: ClusterSummary): string {
   const { shards, unattached } = summary;
-  const labelOf = (index: number): string =>
-    shards[index]?.slotCount ? paint(index, letterOf(index)) : '';
-  const legend = [
-    ['! has no owner', SlotSet.fromRanges(summary.uncoveredSlots)],
-    ['~ is open', SlotSet.fromRanges(summary.openSlots)],
-  ] as const;
   return [
-    renderShards(shards, { labelOf, unattached }),
+    renderShards(shards, unattached),
     '',
-    `0 ${renderSlotMap(summary)} ${SLOT_COUNT - 1}`,
-    ...legend
-      .filter(([, slots]) => !slots.isEmpty)
-      .map(([meaning, slots]) => wrap(`${meaning}: ${slots.brief()}`, 2)),
+    renderSlotMap(summary),
+    '',
     `${describeSize(shards)}.`,
   ].join('\n');
 }
 
-/** Each cell shows the shard that owns most of it, in lower case if it shares the cell. */
+// A shard goes by its primary: the cluster has nothing else that would keep a label on it.
 function renderSlotMap({ shards, uncoveredSlots, openSlots }: ClusterSummary): string {
-  const owners = Array.from({ length: CELLS }, () => ({ index: 0, slots: 0 }));
-  shards.forEach(({ slots: ranges }, index) => {
-    for (const [cell, slots] of slotsByCell(ranges)) {
-      if (slots > (owners[cell]?.slots ?? 0)) owners[cell] = { index, slots };
-    }
-  });
-  const [uncovered, open] = [slotsByCell(uncoveredSlots), slotsByCell(openSlots)];
-  const cells = owners.map(({ index, slots }, cell) => {
-    if (uncovered.has(cell)) return colors.red('!');
-    if (open.has(cell)) return colors.yellow('~');
-    return paint(index, slots === SLOTS_A_CELL ? letterOf(index) : letterOf(index).toLowerCase());
-  });
-  return cells.join('');
+  const row = (
+    name: string,
+    ranges: readonly SlotRange[],
+    paint: (text: string) => string,
+  ): string[][] => {
+    const slots = SlotSet.fromRanges(ranges);
+    return slots.isEmpty ? [] : [[name, paint(barOf(slots)), slots.brief(SHOWN_RANGES)]];
+  };
+  const scale = `0${String(SLOT_COUNT - 1).padStart(CELLS - 1)}`;
+  return renderTable(
+    [{ title: 'OWNER' }, { title: scale }, { title: 'RANGES' }],
+    [
+      ...shards.flatMap(({ primary, slots }) => row(primary.address, slots, colors.cyan)),
+      ...row('no owner', uncoveredSlots, colors.red),
+      ...row('open', openSlots, colors.yellow),
+    ],
+  );
 }
 
-function slotsByCell(ranges: readonly SlotRange[]): Map<number, number> {
-  const cells = new Map<number, number>();
-  for (const slot of SlotSet.fromRanges(ranges)) {
-    const cell = Math.floor(slot / SLOTS_A_CELL);
-    addTo(cells, cell, 1);
-  }
-  return cells;
-}
-
-function letterOf(index: number): string {
-  return LETTERS.charAt(index % LETTERS.length);
-}
-
-function paint(index: number, text: string): string {
-  return PALETTE[index % PALETTE.length]?.(text) ?? text;
+/** `#` for a cell whose slots are all in the set, and `+` for one with some. */
+function barOf(slots: SlotSet): string {
+  const held = new Map<number, number>();
+  for (const slot of slots) addTo(held, Math.floor(slot / SLOTS_A_CELL), 1);
+  const mark = (amount = 0): string => (amount === SLOTS_A_CELL ? '#' : amount > 0 ? '+' : '.');
+  return Array.from({ length: CELLS }, (_, cell) => mark(held.get(cell))).join('');
 }

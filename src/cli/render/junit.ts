@@ -1,14 +1,25 @@
 import { SEVERITIES, type Finding } from '../../diagnosis/finding.js';
 import type { RctError } from '../../errors/rct-error.js';
-import { printable } from '../../errors/wording.js';
+import { printable } from '../../text/wording.js';
+import type { Unchecked } from '../../topology/node-setup.js';
+import { worded } from '../spelling.js';
 
 /** One test case for each code, so that a CI system can follow each from run to run. */
-export function renderJunit(findings: readonly Finding[], strict: boolean): string {
+export function renderJunit(
+  findings: readonly Finding[],
+  strict: boolean,
+  unchecked: readonly Unchecked[] = [],
+): string {
   let failures = 0;
   const cases = Object.entries(SEVERITIES).map(([code, severity]) => {
     const found = findings.filter((finding) => finding.code === code);
+    const notes = unchecked.filter((one) => one.code === code).map(({ message }) => xml(message));
+    if (!found[0] && notes.length > 0)
+      return testCase(code, `<system-out>${notes.join('\n')}</system-out>`);
     if (!found[0]) return testCase(code);
-    const text = found.map(({ message, remedy }) => `${xml(message)}\n${xml(remedy)}`).join('\n\n');
+    const text = found
+      .map(({ message, remedies }) => `${xml(message)}\n${xml(worded(remedies).remedy)}`)
+      .join('\n\n');
     if (severity === 'warning' && !strict)
       return testCase(code, `<system-out>${text}</system-out>`);
     failures++;

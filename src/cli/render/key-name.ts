@@ -1,5 +1,5 @@
 import { isUtf8 } from 'node:buffer';
-import { quoteBytes } from '../../errors/wording.js';
+import { quoteBytes } from '../../text/wording.js';
 
 /** A key or a tag as `--json` shows it. */
 export type JsonBytes = string | { readonly base64: string };

@@ -1,4 +1,4 @@
-import type { KeyPlace } from '../../operations/keyslot.js';
+import type { KeyPlace } from '../../routing/keyslot.js';
 import { bytesToJson, renderKey, type JsonBytes } from './key-name.js';
 import { renderTable } from './table.js';
 

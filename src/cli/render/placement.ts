@@ -1,5 +1,5 @@
 import { sum, sumOf } from '../../collections/totals.js';
-import { count, formatBytes, formatNumber } from '../../errors/wording.js';
+import { count, formatBytes, formatNumber } from '../../text/wording.js';
 import { placementOf, type PlacedNode } from '../../planning/placement/layout.js';
 import { movesOf, type Plan } from '../../planning/plan.js';
 import { simulate } from '../../planning/simulate.js';

@@ -1,5 +1,5 @@
-import { count, formatDuration, formatNumber } from '../../errors/wording.js';
-import type { OperationEvent } from '../../operations/session.js';
+import { count, formatDuration, formatNumber } from '../../text/wording.js';
+import type { OperationEvent } from '../../cluster/session.js';
 
 type Progress = Extract<OperationEvent, { type: 'progress' }>;
 

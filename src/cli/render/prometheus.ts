@@ -1,6 +1,7 @@
+import { groupBy } from '../../collections/groups.js';
 import { SEVERITIES } from '../../diagnosis/finding.js';
-import { printable } from '../../errors/wording.js';
-import type { CheckResult } from '../../operations/check.js';
+import { printable } from '../../text/wording.js';
+import type { CheckResult } from '../../cluster/check.js';
 import { SlotSet } from '../../topology/slots.js';
 import type { NodeSummary } from '../../topology/summary.js';
 
@@ -11,7 +12,13 @@ type Sample = readonly [labels: Labels, value: number | boolean | null];
 const UP_HELP = 'Whether rct could reach the cluster.';
 
 /** The text exposition format. Every code has a series, so that an alert can compare it with 0. */
-export function renderPrometheus({ ok, findings, shards, outages }: CheckResult): string {
+export function renderPrometheus({
+  ok,
+  findings,
+  shards,
+  outages,
+  unchecked,
+}: CheckResult): string {
   const nodes = shards.flatMap(({ primary, replicas }) => [primary, ...replicas]);
   const replicas = shards.flatMap((shard) => shard.replicas);
   const covered = SlotSet.fromRanges(shards.flatMap(({ slots }) => slots)).size;
@@ -24,6 +31,14 @@ export function renderPrometheus({ ok, findings, shards, outages }: CheckResult)
       Object.entries(SEVERITIES).map(([code, severity]) => [
         { code, severity },
         findings.filter((finding) => finding.code === code).length,
+      ]),
+    ),
+    gauge(
+      'unchecked_nodes',
+      'Nodes that could not be checked for findings with this code.',
+      [...groupBy(unchecked, ({ code }) => code)].map(([code, alike]) => [
+        { code },
+        new Set(alike.flatMap((one) => one.nodes)).size,
       ]),
     ),
     gauge('slots_covered', 'Slots that have an owner, of 16384.', [[{}, covered]]),

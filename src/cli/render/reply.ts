@@ -1,7 +1,7 @@
 import { isUtf8 } from 'node:buffer';
 import { ReplyError } from '../../connection/node-errors.js';
 import type { Reply } from '../../connection/replies.js';
-import { printable, quoteBytes } from '../../errors/wording.js';
+import { printable, quoteBytes } from '../../text/wording.js';
 import { bytesToJson } from './key-name.js';
 
 /**

@@ -1,20 +1,20 @@
 import { basename } from 'node:path';
-import { count, shellWord } from '../../errors/wording.js';
-import type { SandboxStatus } from '../../operations/sandbox/status.js';
-import { defaultSandboxFolder } from '../../sandbox/folders.js';
+import { count, shellWord } from '../../text/wording.js';
+import type { SandboxStatus } from '../../sandbox/status.js';
 import { colors, wrap } from '../output.js';
+import { sandboxFolder } from '../sandbox.js';
 import { renderTable } from './table.js';
 
 const HEADLINES = {
   up: 'The sandbox is up',
   degraded: 'The sandbox is partly up',
-  incomplete: 'The sandbox is starting, or its start was cut short',
+  incomplete: 'The sandbox is starting, or its start was interrupted',
 };
 
 /** The nodes of a sandbox, and the commands that make sense next. */
 export function renderSandbox(sandbox: SandboxStatus): string {
   const { status, dir, server = '', nodes } = sandbox;
-  const where = dir === defaultSandboxFolder() ? '' : ` --dir ${shellWord(dir)}`;
+  const where = dir === sandboxFolder({}) ? '' : ` --dir ${shellWord(dir)}`;
   if (status === 'down') return `There is no sandbox in ${dir}.\nStart one: rct sandbox up${where}`;
   const table = renderTable(
     [
@@ -37,7 +37,7 @@ export function renderSandbox(sandbox: SandboxStatus): string {
     table,
     silent.length > 0 &&
       wrap(
-        `A silent node has been given a password, or is frozen. To wake it:\nkill -CONT ${silent.join(' ')}`,
+        `A node that does not answer is frozen, or has been given a password. To wake a frozen node:\nkill -CONT ${silent.join(' ')}`,
       ),
     steps.map(([purpose, command]) => `${`${purpose}:`.padEnd(16)}rct ${command}`).join('\n'),
   ]
@@ -47,7 +47,7 @@ export function renderSandbox(sandbox: SandboxStatus): string {
 
 function nextSteps(sandbox: SandboxStatus, where: string): (readonly [string, string])[] {
   const { status, address, nodes, replicas = 0 } = sandbox;
-  if (status === 'incomplete') return [['Start afresh', `sandbox up${where}`]];
+  if (status === 'incomplete') return [['Start again', `sandbox up${where}`]];
   const restart = nodes.some(({ state }) => state === 'stopped')
     ? [['Restart nodes', `sandbox up${where}`] as const]
     : [];

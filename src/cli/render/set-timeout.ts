@@ -1,5 +1,5 @@
 import { groupBy } from '../../collections/groups.js';
-import { count, listOf } from '../../errors/wording.js';
+import { count, listOf } from '../../text/wording.js';
 import type { NodeTimeout, TimeoutPlan, TimeoutResult } from '../../operations/set-timeout.js';
 import { colors, DRY_RUN, labelled, wrap } from '../output.js';
 
@@ -25,7 +25,7 @@ export function renderTimeoutResult({ status, ok, results }: TimeoutResult): str
   const verdict = ok
     ? colors.green(`Done on ${count(results.length, 'node')}.`)
     : colors.red(
-        `Failed on ${failed} of ${count(results.length, 'node')}. Mend that, and run it again.`,
+        `Failed on ${failed} of ${count(results.length, 'node')}. Correct the cause, and run the command again.`,
       );
   return ['', ...results.map((one) => wrap(`${one.node}: ${fateOf(one)}`, 2)), verdict].join('\n');
 }

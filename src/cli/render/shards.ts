@@ -1,11 +1,10 @@
-import { formatBytes, formatNumber } from '../../errors/wording.js';
+import { formatBytes, formatNumber } from '../../text/wording.js';
 import type { NodeSummary, ReplicaSummary, ShardSummary } from '../../topology/summary.js';
 import { shortId } from '../../topology/topology.js';
 import { colors } from '../output.js';
 import { renderTable, type Column } from './table.js';
 
 const COLUMNS: readonly Column[] = [
-  { title: '' },
   { title: 'NODE' },
   { title: 'ID' },
   { title: 'ZONE' },
@@ -16,27 +15,21 @@ const COLUMNS: readonly Column[] = [
   { title: 'STATE' },
 ];
 
-interface Extras {
-  /** What stands before the shard with this index. */
-  readonly labelOf?: (index: number) => string;
-  /** Replicas that belong to no shard. */
-  readonly unattached?: readonly NodeSummary[];
-}
-
-/** Each primary, with its replicas indented below it. */
-export function renderShards(shards: readonly ShardSummary[], extras: Extras = {}): string {
-  const { labelOf = () => '', unattached = [] } = extras;
-  const rows = shards.flatMap(({ primary, replicas, slotCount }, index) => [
-    [labelOf(index), ...cellsOf(primary, '', formatNumber(slotCount)), '', stateOf(primary)],
+/** Each primary, with its replicas indented below it. The `unattached` belong to no shard. */
+export function renderShards(
+  shards: readonly ShardSummary[],
+  unattached: readonly NodeSummary[] = [],
+): string {
+  const rows = shards.flatMap(({ primary, replicas, slotCount }) => [
+    [...cellsOf(primary, '', formatNumber(slotCount)), '', stateOf(primary)],
     ...replicas.map((replica) => [
-      '',
       ...cellsOf(replica, '  ', ''),
       replica.lagBytes === null ? '' : formatBytes(replica.lagBytes),
       stateOf(replica),
     ]),
   ]);
   for (const node of unattached) {
-    rows.push(['', ...cellsOf(node, '', ''), '', stateOf(node) || colors.red('no primary')]);
+    rows.push([...cellsOf(node, '', ''), '', stateOf(node) || colors.red('no primary')]);
   }
   return renderTable(COLUMNS, rows);
 }

@@ -1,5 +1,5 @@
 import { sumOf } from '../../collections/totals.js';
-import { count } from '../../errors/wording.js';
+import { count } from '../../text/wording.js';
 import type { ShardSummary } from '../../topology/summary.js';
 
 /** As in `3 shards, 6 nodes, 1,000 keys`. */

@@ -6,31 +6,27 @@ import {
   formatNumber,
   listOf,
   quoteInput,
-} from '../../errors/wording.js';
-import type { TransferPlan } from '../../operations/transfer/job.js';
-import type { TransferResult } from '../../operations/transfer/transfer.js';
+} from '../../text/wording.js';
+import type { TransferPlan } from '../../transfer/job.js';
+import type { TransferResult } from '../../transfer/transfer.js';
 import { colors, DRY_RUN, labelled, wrap } from '../output.js';
 
 const SHOWN_PROBLEMS = 20;
 
 export function renderTransferPlan(plan: TransferPlan): string {
-  const { keys, bytes, match, move, libraries, replacedLibraries } = plan;
+  const { move, libraries, replacedLibraries } = plan;
   const names = (list: readonly string[]): string => listOf(list.map(quoteInput));
-  const what = `${count(keys, 'key')}${match === undefined ? '' : ` matching ${quoteInput(match)}`}`;
   const details = [
+    describeRenaming(plan),
     describeConflictRule(plan),
     move && 'Each key is deleted from the source once it has arrived.',
     libraries.length > 0 && `Functions are loaded on every primary: ${names(libraries)}.`,
-    replacedLibraries.length > 0 && `The cluster's code for ${names(replacedLibraries)} is lost.`,
+    replacedLibraries.length > 0 &&
+      `The cluster's present code for ${names(replacedLibraries)} will be overwritten.`,
   ];
-  const verb = move ? 'Move' : 'Copy';
   return [
     colors.bold(`Plan for ${plan.operation}:`),
-    '  ' +
-      wrap(
-        `${verb} ${what} (about ${formatBytes(bytes)}) from ${plan.source} into the cluster of ${plan.target}.`,
-        2,
-      ),
+    `  ${wrap(describeWork(plan), 2)}`,
     ...details.filter((line) => line !== false).map((line) => `  ${wrap(line, 2)}`),
     ...[...describeOtherDatabases(plan), ...plan.warnings].map((text) =>
       labelled('Warning:', text, colors.yellow),
@@ -64,6 +60,24 @@ export function renderTransfer(result: TransferResult): string {
     ...shown.map(({ kind, name, reason }) => `  ${wrap(`The ${kind} ${name} ${reason}.`, 4)}`),
     ...(more > 0 ? [`  And ${formatNumber(more)} more. --json names the first thousand.`] : []),
   ].join('\n');
+}
+
+function describeWork(plan: TransferPlan): string {
+  const { keys, bytes, existingKeys, onConflict, match, move, source, target } = plan;
+  const matching = match === undefined ? '' : ` matching ${quoteInput(match)}`;
+  const all = `${count(keys, 'key')}${matching} (about ${formatBytes(bytes)})`;
+  const staying = move || onConflict === 'replace' ? 0 : existingKeys;
+  if (staying > 0 && staying === keys) {
+    return `No key needs copying from ${source} into the cluster of ${target}. The source has ${all}.`;
+  }
+  const what = staying > 0 ? `${formatNumber(keys - staying)} of the ${all}` : all;
+  return `${move ? 'Move' : 'Copy'} ${what} from ${source} into the cluster of ${target}.`;
+}
+
+function describeRenaming({ policy, fromPolicy }: TransferPlan): string | false {
+  if (!policy) return !!fromPolicy && "Each key loses the prefix of the source's hashing policy.";
+  const stored = `Each key is stored behind the prefix that a hashing policy of ${count(policy.length, 'rule')} gives it`;
+  return `${stored}${fromPolicy ? ', in place of its old one' : ''}. Applications reach it through a proxy with that policy.`;
 }
 
 function describeConflictRule({ existingKeys, onConflict }: TransferPlan): string | false {

@@ -1,6 +1,6 @@
-import { count, formatDuration, formatNumber } from '../../errors/wording.js';
-import type { KeyAccount } from '../../operations/verify/ledger.js';
-import type { Verification } from '../../operations/verify/watch.js';
+import { count, formatDuration, formatNumber } from '../../text/wording.js';
+import type { KeyAccount } from '../../migration/ledger/ledger.js';
+import type { Verification } from '../../verify/watch.js';
 import { colors, wrap } from '../output.js';
 
 /** What `--verify` saw. The problems follow as an error. */
@@ -22,7 +22,8 @@ export function renderVerification({ ok, mode, probes, keys }: Verification): st
 function describeAccount({ left, arrived, expired, unconfirmed, lost, named }: KeyAccount): string {
   const parts = [`${formatNumber(left)} left`, `${formatNumber(arrived)} arrived`];
   if (expired > 0) parts.push(`${formatNumber(expired)} expired`);
-  if (unconfirmed > 0) parts.push(`${formatNumber(unconfirmed)} gone as clients deleted keys`);
+  if (unconfirmed > 0)
+    parts.push(`${formatNumber(unconfirmed)} gone while clients were deleting keys`);
   parts.push(`${formatNumber(lost)} ${unconfirmed > 0 ? 'known lost' : 'lost'}`);
   return parts.join(', ') + (named < left ? ` (${formatNumber(named)} followed by name)` : '');
 }

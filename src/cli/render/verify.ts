@@ -1,8 +1,10 @@
-import { count, formatNumber, printable, shellWord } from '../../errors/wording.js';
-import type { SlotDifference } from '../../operations/verify/fingerprint.js';
-import type { VerifyResult } from '../../operations/verify/verify.js';
+import { run } from '../../errors/remedy.js';
+import { count, formatNumber, printable } from '../../text/wording.js';
+import type { SlotDifference } from '../../verify/fingerprint.js';
+import type { VerifyResult } from '../../verify/verify.js';
 import { SLOT_COUNT } from '../../topology/slots.js';
 import { colors, labelled, wrap } from '../output.js';
+import { worded } from '../spelling.js';
 
 const SHOWN_SLOTS = 20;
 
@@ -33,7 +35,7 @@ export function renderVerify(result: VerifyResult): string {
   }
   const advice = problems.every(({ code }) => code === 'content-differs')
     ? "Clients' writes since the fingerprint was saved count as differences too."
-    : `For causes and remedies: rct check ${shellWord(result.address)}`;
+    : worded(run('For causes and remedies', 'check', result.address)).remedy;
   return [
     ...lines,
     ...problems.map(({ message }) => labelled('Failed:', message, colors.red)),

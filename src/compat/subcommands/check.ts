@@ -1,6 +1,6 @@
 import { print } from '../../cli/output.js';
 import type { Evidence } from '../../diagnosis/evidence.js';
-import { examine } from '../../operations/check.js';
+import { examine } from '../../cluster/check.js';
 import { contestedSlots } from '../../topology/ownership.js';
 import { SlotSet } from '../../topology/slots.js';
 import { connected, soleAddress, type Invocation } from '../invocation.js';
@@ -29,7 +29,7 @@ export function check(invocation: Invocation): Promise<boolean> {
 
 /** To redis-cli, an owner is a primary that claims a slot or holds keys in it. */
 function printOwners(roster: Roster, evidence: Evidence): boolean {
-  const { keyCounts, hiddenKeys, uncounted } = evidence;
+  const { keyCounts, strandedInUnknownSlots, uncounted } = evidence;
   const held = roster.primaries.map(({ id }) => SlotSet.of(keyCounts?.get(id)?.keys() ?? []));
   const shared = [...SlotSet.union([contestedSlots(roster.topology), ...held])].flatMap((slot) => {
     const owners = roster.primaries.filter(
@@ -40,7 +40,7 @@ function printOwners(roster: Roster, evidence: Evidence): boolean {
     return [`[WARNING] Slot ${slot} has ${owners.length} owners:`, ...names];
   });
   const unknown = roster.primaries.flatMap((node) => {
-    const reason = hiddenKeys?.has(node.id)
+    const reason = strandedInUnknownSlots?.has(node.id)
       ? 'It holds keys in slots that it does not own.'
       : uncounted?.get(node.id);
     return reason === undefined ? [] : [`[WARNING] Node ${roster.name(node)}: ${reason}`];

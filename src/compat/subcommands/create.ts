@@ -1,6 +1,6 @@
 import { print } from '../../cli/output.js';
 import { refusal, type RctError } from '../../errors/rct-error.js';
-import { count } from '../../errors/wording.js';
+import { count } from '../../text/wording.js';
 import { create as createCluster } from '../../operations/create.js';
 import { shardsFor } from '../../planning/create.js';
 import { formatAddress, type Address } from '../../topology/address.js';

@@ -2,12 +2,12 @@ import { print } from '../../cli/output.js';
 import type { FindingCode } from '../../diagnosis/finding.js';
 import { slotsPhrase } from '../../diagnosis/phrases.js';
 import { refusal } from '../../errors/rct-error.js';
-import { examine } from '../../operations/check.js';
+import { examine } from '../../cluster/check.js';
 import { fix as repair } from '../../operations/fix.js';
 import type { Plan } from '../../planning/plan.js';
 import { SlotSet, slotsOf } from '../../topology/slots.js';
 import { runChange } from '../change.js';
-import { connected, soleAddress, type Invocation } from '../invocation.js';
+import { locked, soleAddress, type Invocation } from '../invocation.js';
 import { printCheck, printFurtherErrors, printInfo } from '../report.js';
 import { Roster } from '../roster.js';
 
@@ -16,11 +16,12 @@ const MISPLACED: readonly FindingCode[] = ['stranded-keys', 'multiple-owners'];
 
 export function fix(invocation: Invocation): Promise<boolean> {
   const acceptDataLoss = invocation.switches.has(ACCEPT_LOSS);
-  return connected(invocation, soleAddress(invocation), async (session) => {
+  const change = repair({ acceptDataLoss, callOffUnbegun: true });
+  return locked(invocation, soleAddress(invocation), async (session) => {
     const before = new Roster(await session.cluster.observe());
     printInfo(before);
     const wasSound = printCheck(before);
-    const { status } = await runChange(invocation, session, repair({ acceptDataLoss }), (plan) =>
+    const { status } = await runChange(invocation, session, change, (plan) =>
       approve(plan, before, invocation),
     );
     if (status === 'planned') return invocation.switches.has('--cluster-simulate');

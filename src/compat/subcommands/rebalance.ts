@@ -1,13 +1,13 @@
 import { print } from '../../cli/output.js';
 import { refusal } from '../../errors/rct-error.js';
-import { quoteInput } from '../../errors/wording.js';
+import { quoteInput } from '../../text/wording.js';
 import { moveSlotsChange } from '../../operations/reshard.js';
 import type { Move } from '../../topology/move.js';
 import { nodeById } from '../../topology/topology.js';
 import { runChange } from '../change.js';
 import { chooseRebalance, totalWeight, type Weighted } from '../choices.js';
 import { decimalOption, misuse, readNumber } from '../command-line.js';
-import { connected, soleAddress, type Invocation } from '../invocation.js';
+import { locked, soleAddress, type Invocation } from '../invocation.js';
 import { requireSoundCluster, twoDecimals } from '../report.js';
 import { Roster } from '../roster.js';
 
@@ -30,7 +30,7 @@ export function rebalance(invocation: Invocation): Promise<boolean> {
       );
     return moves;
   });
-  return connected(invocation, soleAddress(invocation), async (session) => {
+  return locked(invocation, soleAddress(invocation), async (session) => {
     await requireSoundCluster(session, 'rebalancing', { listNodes: false });
     await runChange(invocation, session, change);
     return true;
@@ -57,7 +57,7 @@ function weigh(roster: Roster, weights: readonly Weight[], useEmpty: boolean): W
   throw refusal(
     'bad-weights',
     'Every primary has weight 0, so the slots have nowhere to go.',
-    'Leave one a weight above 0, or add --cluster-use-empty-masters.',
+    'Give at least one primary a weight above 0, or add --cluster-use-empty-masters.',
   );
 }
 

@@ -6,7 +6,7 @@ import type { Answers } from '../answers.js';
 import { runChange, wasCarriedOut } from '../change.js';
 import { chooseReshard } from '../choices.js';
 import { wholeOption } from '../command-line.js';
-import { agreed, connected, soleAddress, type Invocation } from '../invocation.js';
+import { agreed, locked, soleAddress, type Invocation } from '../invocation.js';
 import { requireSoundCluster } from '../report.js';
 import { Roster } from '../roster.js';
 
@@ -16,7 +16,7 @@ const ATTEMPTS = 10;
 export function reshard(invocation: Invocation): Promise<boolean> {
   const { values, answers } = invocation;
   const given = wholeOption(invocation, '--cluster-slots') ?? 0;
-  return connected(invocation, soleAddress(invocation), async (session) => {
+  return locked(invocation, soleAddress(invocation), async (session) => {
     const seen = await requireSoundCluster(session, 'resharding');
     const amount = given > 0 ? given : await askAmount(answers);
     const to = seen.requirePrimary(values.get('--cluster-to') ?? (await askTarget(answers))).id;
@@ -28,7 +28,7 @@ export function reshard(invocation: Invocation): Promise<boolean> {
       print(`\nReady to move ${amount} slots.`);
       if (moved < amount) {
         print(
-          `*** As with redis-cli, the sources' shares come to only ${moved}. rct reshard moves an exact count.`,
+          `*** As with redis-cli, the share of each source is rounded, so the total is only ${moved}. To move an exact count, use rct reshard.`,
         );
       }
       return moves;
@@ -60,7 +60,11 @@ async function askAmount(answers: Answers): Promise<number> {
     const amount = parseInt(await answers.require(question, '--cluster-slots'), 10);
     if (amount >= 1 && amount <= SLOT_COUNT) return amount;
   }
-  throw refusal('no-answer', 'No answer was a number of slots.', 'Give --cluster-slots.');
+  throw refusal(
+    'no-answer',
+    'None of the answers was a valid number of slots.',
+    'Give --cluster-slots.',
+  );
 }
 
 function askTarget(answers: Answers): Promise<string> {

@@ -2,12 +2,12 @@ import { print } from '../../cli/output.js';
 import { renderBackup } from '../../cli/render/backup.js';
 import { renderTransfer, renderTransferPlan } from '../../cli/render/transfer.js';
 import { connectionOptions, type ConnectionOptions } from '../../connection/options.js';
-import { backup as takeBackup } from '../../operations/transfer/backup.js';
-import { importFrom } from '../../operations/transfer/import.js';
-import { transfer } from '../../operations/transfer/transfer.js';
+import { backup as takeBackup } from '../../transfer/backup.js';
+import { importFrom } from '../../transfer/import.js';
+import { transfer } from '../../transfer/transfer.js';
 import { formatAddress, type Endpoint } from '../../topology/address.js';
 import { misuse } from '../command-line.js';
-import { addressOf, connected, exactWords, type Invocation } from '../invocation.js';
+import { addressOf, connected, exactWords, locked, type Invocation } from '../invocation.js';
 import { printCheck, requireSoundCluster } from '../report.js';
 import { Roster } from '../roster.js';
 
@@ -18,7 +18,7 @@ export function importKeys(invocation: Invocation): Promise<boolean> {
   const source = addressOf(values.get('--cluster-from') ?? misuse('import needs --cluster-from.'));
   const mayOpen = !switches.has('--cluster-simulate');
   print(`>>> Importing data from ${formatAddress(source)} to cluster ${formatAddress(address)}`);
-  return connected(invocation, address, async (session) => {
+  return locked(invocation, address, async (session) => {
     await requireSoundCluster(session, 'importing');
     const job = importFrom({
       from: [source],

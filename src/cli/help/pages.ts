@@ -1,33 +1,11 @@
-import { commandNames, loadCommand } from '../catalog.js';
-import {
-  describeCommand,
-  describeCommands,
-  spellFlag,
-  type CommandDescription,
-} from '../describe.js';
-import { colors, fill, print } from '../output.js';
-import { unknownCommand } from '../suggest.js';
+import { spellFlag, type CommandDescription } from '../describe.js';
+import { colors, fill } from '../output.js';
 import { ENVIRONMENT, EXIT_CODES, inSections, type Rows } from './overview.js';
 
 const WIDTH = 80;
 const WIDEST_TERM = 28;
 
-/** Shows the help of a command, of a group of commands, or of rct as a whole. */
-export async function showHelp(argv: readonly string[]): Promise<void> {
-  const firstFlag = argv.findIndex((word) => word.startsWith('-'));
-  const words = firstFlag === -1 ? argv : argv.slice(0, firstFlag);
-  const topic = words.join(' ');
-  if (commandNames().includes(topic)) {
-    print(commandHelp(describeCommand(topic, await loadCommand(topic))));
-  } else if (topic === '' || topic === 'help') print(rootHelp(await describeCommands()));
-  else if (commandNames().some((name) => name.startsWith(`${topic} `))) {
-    const commands = inSections(await describeCommands()).flatMap((each) => each.commands);
-    const members = commands.filter(({ name }) => name.startsWith(`${topic} `));
-    print(groupHelp(topic, members));
-  } else throw unknownCommand(words, commandNames());
-}
-
-function rootHelp(commands: readonly CommandDescription[]): string {
+export function rootHelp(commands: readonly CommandDescription[]): string {
   const width = Math.max(...commands.map(({ name }) => name.length));
   return page([
     'Operate Redis and Valkey clusters without losing a key.',
@@ -36,7 +14,7 @@ function rootHelp(commands: readonly CommandDescription[]): string {
       table([
         ['rct COMMAND [ARGUMENTS] [FLAGS]', ''],
         ['rct COMMAND --help', "A command's flags and examples"],
-        ['rct --cluster SUBCOMMAND', "redis-cli's own spelling"],
+        ['rct --cluster SUBCOMMAND', 'Run a redis-cli --cluster command line'],
         ['rct --version', ''],
       ]),
     ),
@@ -51,7 +29,8 @@ function rootHelp(commands: readonly CommandDescription[]): string {
   ]);
 }
 
-function groupHelp(topic: string, commands: readonly CommandDescription[]): string {
+export function groupHelp(topic: string, members: readonly CommandDescription[]): string {
+  const commands = inSections(members).flatMap((each) => each.commands);
   const verbs = commands.map(({ name }) => name.slice(topic.length + 1));
   return page([
     section('USAGE', [`rct ${topic} ${verbs.join('|')} [FLAGS]`]),
