@@ -1,5 +1,5 @@
 import { expect } from 'chai';
-import { readJobs } from '../../src/connection/migration-jobs.js';
+import { readJobs } from '../../src/cluster/migration-jobs.js';
 import { endProcess, identify } from '../../src/sandbox/process-identity.js';
 import { isActive } from '../../src/topology/migration-job.js';
 import { onCleanup } from '../support/cleanup.js';
@@ -10,6 +10,7 @@ import { eventually } from '../support/eventually.js';
 import { expectKeys, fill } from '../support/keys.js';
 import { slots } from '../support/moves.js';
 import { startNode, type TestNode } from '../support/node.js';
+import { promote } from '../support/promote.js';
 
 const RANGE = '0-99';
 // With this many microseconds for each key, the snapshot outlasts the test.
@@ -78,7 +79,7 @@ describe('an atomic job during a failover', () => {
     const cluster = await startCluster({ shards: 2, replicas: 1 });
     const [[, target], [heir]] = [cluster.primaries, cluster.replicas];
     const { expectMovedTo } = await startHeldJob(cluster);
-    await heir.call('CLUSTER', 'FAILOVER');
+    await promote(heir);
     await expectMovedTo(target);
     await expectFinishedJob(heir, target);
     await cluster.becomesHealthy();
@@ -117,7 +118,7 @@ describe('an atomic job during a failover', () => {
     const { run, expectMovedTo } = await startHeldJob(cluster);
     // The demoted target lists the job until it hears from its new primary, which this puts off.
     await target.call('CONFIG', 'SET', 'primaryuser', 'nobody', 'primaryauth', 'wrong');
-    await heir.call('CLUSTER', 'FAILOVER');
+    await promote(heir);
 
     const wasCancelled = async () =>
       (await source.info()).fields.has('cmdstat_cluster|cancelslotmigrations');

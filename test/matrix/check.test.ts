@@ -1,7 +1,7 @@
 import { expect } from 'chai';
-import { examine } from '../../src/operations/check.js';
+import { examine } from '../../src/cluster/check.js';
 import { reshard } from '../../src/operations/reshard.js';
-import { sessionOf } from '../../src/operations/session.js';
+import { sessionOf } from '../../src/cluster/session.js';
 import { SlotSet } from '../../src/topology/slots.js';
 import { startCluster, type TestCluster } from '../support/cluster.js';
 import { eventually } from '../support/eventually.js';

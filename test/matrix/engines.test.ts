@@ -1,5 +1,5 @@
 import { expect } from 'chai';
-import { readJobs } from '../../src/connection/migration-jobs.js';
+import { readJobs } from '../../src/cluster/migration-jobs.js';
 import { reshard } from '../../src/operations/reshard.js';
 import { isActive } from '../../src/topology/migration-job.js';
 import { openSlotsOf } from '../../src/topology/ownership.js';
@@ -11,8 +11,15 @@ import { startCluster, type TestCluster } from '../support/cluster.js';
 import { expectError } from '../support/errors.js';
 import { eventually } from '../support/eventually.js';
 import { expectKeys, fill, tagOf, type Entries } from '../support/keys.js';
-import { handMadeMoves, moveRange, plantStray, recordWarnings, slots } from '../support/moves.js';
+import {
+  handMadeMoves,
+  moveRange,
+  plantStranded,
+  recordWarnings,
+  slots,
+} from '../support/moves.js';
 import { startNode, type TestNode } from '../support/node.js';
+import { promote } from '../support/promote.js';
 import { startWriter } from '../support/writer.js';
 
 const ATOMIC = { moving: { engine: 'atomic' as const } };
@@ -54,7 +61,7 @@ describe('the engines', () => {
   it('refuse to empty a primary that holds stranded keys, even where the server hides them', async () => {
     const cluster = await startCluster({ slots: ['0-99', '100-16383'] });
     const [holder, owner] = cluster.primaries;
-    await plantStray(holder, owner, 200, 'SET', `${tagOf(200)}stray`, 'only copy');
+    await plantStranded(holder, owner, 200, 'SET', `${tagOf(200)}stray`, 'only copy');
     await expectError('stranded-keys', moveRange(cluster, '0-99', owner));
     const { json } = await rctExits(3, [
       'del-node',
@@ -202,9 +209,9 @@ describe('the engines', () => {
     });
 
     it('is refused for a target that holds stranded keys, which it would delete', async () => {
-      await plantStray(target, source, 7, 'SET', `${tagOf(7)}stray`, 'only copy');
+      await plantStranded(target, source, 7, 'SET', `${tagOf(7)}stray`, 'only copy');
       await expectError('stranded-keys', moveRange(cluster, RANGE, target, ATOMIC));
-      await plantStray(target, source, 7, 'DEL', `${tagOf(7)}stray`);
+      await plantStranded(target, source, 7, 'DEL', `${tagOf(7)}stray`);
     });
 
     it('names the real cause of a failure, and under auto goes on key by key', async function () {
@@ -225,7 +232,7 @@ describe('the engines', () => {
     it('follows a failover of its target', async () => {
       const heir = cluster.replicas[cluster.primaries.indexOf(target)];
       const { run } = await startSlowJob(700);
-      await heir.call('CLUSTER', 'FAILOVER');
+      await promote(heir);
       const { code, output } = await run.done;
       expect(code, output).to.equal(0);
       await eventually(async () => (await cluster.ownerOf(0)) === heir);

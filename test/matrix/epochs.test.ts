@@ -1,6 +1,6 @@
 import { expect } from 'chai';
 import { planOf } from '../../src/planning/plan.js';
-import type { OperationEvent } from '../../src/operations/session.js';
+import type { OperationEvent } from '../../src/cluster/session.js';
 import { disagreements } from '../../src/topology/agreement.js';
 import type { Topology } from '../../src/topology/topology.js';
 import { startCluster, type TestCluster } from '../support/cluster.js';

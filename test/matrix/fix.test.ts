@@ -1,6 +1,6 @@
 import { expect } from 'chai';
-import { readJobs } from '../../src/connection/migration-jobs.js';
-import { activeJobs } from '../../src/topology/migration-job.js';
+import { readJobs } from '../../src/cluster/migration-jobs.js';
+import { activeJobs } from '../../src/topology/active-jobs.js';
 import { rctExits } from '../support/cli.js';
 import { startCluster, type TestCluster } from '../support/cluster.js';
 import { fixFully, halfMove, kindsOf, replay, setSlots, writeAsking } from '../support/damage.js';

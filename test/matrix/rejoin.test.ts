@@ -1,7 +1,7 @@
 import { expect } from 'chai';
 import { addNode } from '../../src/operations/add-node.js';
 import { delNode } from '../../src/operations/del-node.js';
-import type { OperationEvent } from '../../src/operations/session.js';
+import type { OperationEvent } from '../../src/cluster/session.js';
 import { startCluster } from '../support/cluster.js';
 import { expectError } from '../support/errors.js';
 
@@ -17,7 +17,7 @@ describe('a node that comes back under a banned ID', () => {
     if (flavor === 'valkey' || parseFloat(version) >= 7.2) {
       const stop = new AbortController();
       const onEvent = (event: OperationEvent) =>
-        event.type === 'waiting' && event.reason.includes('is still banned') && stop.abort();
+        event.type === 'waiting' && event.reason.includes('still ignore its ID') && stop.abort();
       await expectError('interrupted', cluster.change(add, { signal: stop.signal, onEvent }));
       await cluster.change(delNode({ node: node.address }));
     }

@@ -60,7 +60,7 @@ describe('the rolling-upgrade runbook', () => {
       UPGRADE: program,
       REQUEST: request,
     };
-    await Promise.all([followRunbook('rolling-upgrade.md', 'Steps', variables), upgradeHosts()]);
+    await Promise.all([followRunbook('runbooks.md', 'Rolling upgrade', variables), upgradeHosts()]);
 
     const { shards, nodes } = await cluster.expectHealthy();
     expect(new Set(nodes.map(({ report }) => report!.info.version))).to.eql(

@@ -1,7 +1,7 @@
 import { expect } from 'chai';
 import { asList } from '../../src/connection/replies.js';
 import { hasFieldExpiry } from '../../src/keyspace/read-value.js';
-import { restoreFrom } from '../../src/operations/transfer/restore.js';
+import { restoreFrom } from '../../src/transfer/restore.js';
 import { findServer } from '../../src/sandbox/find-server.js';
 import { tempDir } from '../support/cleanup.js';
 import { startCluster } from '../support/cluster.js';

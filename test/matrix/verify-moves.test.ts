@@ -1,5 +1,5 @@
 import { expect } from 'chai';
-import { readJobs } from '../../src/connection/migration-jobs.js';
+import { readJobs } from '../../src/cluster/migration-jobs.js';
 import { reshard } from '../../src/operations/reshard.js';
 import { SlotSet } from '../../src/topology/slots.js';
 import { startCluster, type TestCluster } from '../support/cluster.js';

@@ -86,7 +86,7 @@ describe('add-node', () => {
       await expectError('already-member', cluster.change(add(replica, 'rebalance')));
       await expectError('not-a-primary', cluster.change(add(spare, 'replica', replica)));
       const swapped = await rctExits(3, ['add-node', primary.address, spare.address, '--yes']);
-      expect(swapped.stderr).to.include(`rct add-node NEW ${primary.address}`);
+      expect(swapped.stderr).to.include('Swap the two addresses');
       expect((await spare.view()).lines).to.have.length(1);
     });
 

@@ -1,12 +1,17 @@
 import { readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { buffer } from 'node:stream/consumers';
 import { expect } from 'chai';
+import { sessionOf } from '../../src/cluster/session.js';
 import { openBackup, verifyChecksum } from '../../src/formats/backup-reader.js';
+import { isReachable } from '../../src/topology/topology.js';
+import { streamFreshRdb } from '../../src/transfer/rdb-fresh.js';
 import { startClusterFor } from '../support/acl.js';
 import { onCleanup, tempDir } from '../support/cleanup.js';
 import { rctExits, startRct } from '../support/cli.js';
 import type { TestCluster } from '../support/cluster.js';
 import { expectError } from '../support/errors.js';
+import { eventually } from '../support/eventually.js';
 import { fill } from '../support/keys.js';
 import { startRelay, type Tap } from '../support/relay.js';
 import { startCluster } from '../support/cluster.js';
@@ -123,6 +128,29 @@ describe('rct backup', () => {
     );
     writeFileSync(join(folder, 'file'), '');
     await expectError('cannot-write', backUp(cluster, { folder: join(folder, 'file') }));
+  });
+
+  it('does not join the save of a backup that began before the last write', async () => {
+    const alone = await startCluster({ shards: 1, config: { 'repl-diskless-sync': 'no' } });
+    const [node] = alone.primaries;
+    await node.call('SET', 'key', 'early');
+    await node.call('CONFIG', 'SET', 'rdb-key-save-delay', 2e6);
+    const earlier = backUp(alone, { folder: tempDir() });
+    await eventually(async () => (await node.info()).fields.get('rdb_bgsave_in_progress') === '1');
+    await node.call('SET', 'key', 'late');
+    await node.call('CONFIG', 'SET', 'rdb-key-save-delay', 0);
+    const folder = tempDir();
+    const [{ shards }] = await Promise.all([backUp(alone, { folder }), earlier]);
+    expect(contentOf(folder)[shards[0].file]).to.include('late');
+  });
+
+  it('takes no snapshot from a node that has restarted since the backup began', async () => {
+    const alone = await startCluster({ shards: 1 });
+    const handle = alone.open();
+    const [node] = (await handle.observe()).nodes.filter(isReachable);
+    await alone.primaries[0].restart();
+    const stream = streamFreshRdb(node, node.report.info, sessionOf(handle));
+    await expectError('stale-snapshot', buffer(stream));
   });
 
   it('refuses while a slot is open or a shard is missing', async () => {

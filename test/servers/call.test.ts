@@ -36,6 +36,21 @@ describe('call and set-timeout', () => {
     expect(replies).to.have.members(cluster.replicas.map(({ id }) => id));
   });
 
+  it('takes the cluster from RCT_CLUSTER when no address stands before --', async () => {
+    const run = (code: number, RCT_CLUSTER: string | undefined, name: string, ...args: string[]) =>
+      rctExits(code, [name, ...asAdmin, '--json', ...args], { env: { RCT_CLUSTER } });
+    const [exec, all, unset, misplaced] = await Promise.all([
+      run(0, cluster.address, 'exec', '--', 'ECHO', '--'),
+      run(0, cluster.address, 'call', '--', 'PING'),
+      run(2, undefined, 'exec', '--', 'GET', 'k'),
+      run(0, '127.0.0.1:1', 'exec', '--', cluster.address, 'PING'),
+    ]);
+    expect(exec.json.reply).to.equal('--');
+    expect(all.json.results).to.have.length(cluster.nodes.length);
+    expect(unset.json.error.message).to.equal('No cluster address was given.');
+    expect(misplaced.json.reply).to.equal('PONG');
+  });
+
   it('exits 1 with a result for each node when every node answers with an error', async () => {
     const { stdout } = await call(1, [], 'NO-SUCH-COMMAND');
     for (const { address } of cluster.nodes) expect(stdout).to.include(`${address}: (error) ERR`);

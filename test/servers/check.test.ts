@@ -1,7 +1,7 @@
 import { expect } from 'chai';
 import type { Command } from '../../src/connection/replies.js';
-import { checkCluster } from '../../src/operations/check.js';
-import { sessionOf } from '../../src/operations/session.js';
+import { checkCluster } from '../../src/cluster/check.js';
+import { sessionOf } from '../../src/cluster/session.js';
 import { SlotSet } from '../../src/topology/slots.js';
 import { startClusterFor } from '../support/acl.js';
 import { onCleanup } from '../support/cleanup.js';
@@ -67,7 +67,7 @@ describe('check and info', () => {
     expect(found.message).to.include(
       `${source.address} holds 100 keys and ${target.address} holds 0 keys`,
     );
-    expect(found.remedy).to.match(new RegExp(`rct fix ${cluster.address}$`));
+    expect(found.commands).to.deep.equal([['rct', 'fix', cluster.address, '--user', 'operator']]);
   });
 
   it('finds stranded keys by default, in every format', async () => {
@@ -181,8 +181,8 @@ describe('info', () => {
       `${first.address}=east`,
       ...flags,
     ]);
-    expect(stdout).to.match(/^A +\S+ +\w{8} +east +8,192 +0 /m);
-    expect(stdout).to.include(`0 ${'A'.repeat(32)}${'B'.repeat(32)} 16383`);
+    expect(stdout).to.match(/^\S+ +\w{8} +east +8,192 +0 /m);
+    expect(stdout).to.include(`${'#'.repeat(16)}${'.'.repeat(16)}  0-8191`);
 
     const watching = startRct([
       'info',

@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { expect } from 'chai';
 import type { ConnectionFlags } from '../../src/cli/connection-flags.js';
 import { readConnectionOptions } from '../../src/cli/read-access.js';
-import { Cluster } from '../../src/connection/cluster.js';
+import { Cluster } from '../../src/cluster/cluster.js';
 import { parseEndpoints } from '../../src/topology/address.js';
 import { nameOf, type Topology } from '../../src/topology/topology.js';
 import { onCleanup, tempDir } from '../support/cleanup.js';

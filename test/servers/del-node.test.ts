@@ -1,4 +1,5 @@
 import { expect } from 'chai';
+import { worded } from '../../src/cli/spelling.js';
 import { addNode } from '../../src/operations/add-node.js';
 import { delNode } from '../../src/operations/del-node.js';
 import { formatAddress } from '../../src/topology/address.js';
@@ -92,14 +93,14 @@ describe('del-node', () => {
       let warning = '';
       await cluster.change(delNode({ node: node.address }), {
         access,
-        onEvent: (event) => event.type === 'warning' && (warning = event.message),
+        onEvent: (event) => event.type === 'warning' && (warning = worded(event.message).remedy),
       });
       await expectForgotten(cluster, node);
       await expectReset(node);
       // The restart drops the FORGET that is still in its socket.
       await frozen.restart();
       await eventually(async () => (await frozen.info()).linkUp);
-      expect(warning).to.include(frozen.address).and.include('60-second ban');
+      expect(warning).to.include(frozen.address).and.include('only 60 seconds');
       await rctExits(0, [...warning.split(': rct ')[1].split(' '), '--yes', ...flags]);
       await expectForgotten(cluster, node);
     });

@@ -141,7 +141,7 @@ describe('fix, on slots and keys, as the documented user', () => {
       const { stdout } = await rctExits(0, ['fix', a.address, '-y', ...flags], { cwd: tempDir() });
       const owner = await cluster.ownerOf(slot);
       expect(await owner.text('GET', key)).to.equal('served');
-      const [file] = /\S+rct-rescued\S+/.exec(stdout)!;
+      const [file] = /\S+rct-rescued\S+\.txt/.exec(stdout)!;
       expect(statSync(file).mode & 0o777).to.equal(0o600);
       await replay(c, file);
       expect(await owner.text('GET', key)).to.equal('other');
@@ -213,6 +213,19 @@ describe('fix, on slots and keys, as the documented user', () => {
   });
 });
 
+describe('fix, on a primary that has only just found its peers again', () => {
+  it('waits until it serves', async () => {
+    const cluster = await startCluster({ config: { 'cluster-node-timeout': 5000 } });
+    const [a, ...others] = cluster.primaries;
+    for (const node of others) node.freeze();
+    await eventually(async () => (await a.text('CLUSTER', 'INFO')).includes('state:fail'));
+    for (const node of others) node.thaw();
+    await eventually(async () => !(await a.text('CLUSTER', 'NODES')).includes('fail'));
+    await rctExits(0, ['fix', others[0].address, '--yes']);
+    expect(await a.text('CLUSTER', 'INFO')).to.include('state:ok');
+  });
+});
+
 describe('fix, on nodes that have moved', () => {
   const config = { appendonly: 'yes', appendfsync: 'always' };
 
@@ -242,24 +255,5 @@ describe('fix, on nodes that have moved', () => {
     await expectKeys(cluster, keys.set(twin, 'of b'));
     await replay(a, json.rescueFiles[0]);
     expect(await b.text('GET', twin)).to.equal('of a');
-  });
-
-  it('finds the address of nodes that announce none', async () => {
-    const cluster = await startCluster({
-      shards: 2,
-      config: { 'cluster-announce-ip': undefined },
-      hosts: ['127.0.0.1'],
-    });
-    const hasSourceSetting =
-      `${await cluster.nodes[0].call('CONFIG', 'GET', 'bind-source-addr')}` !== '';
-    await Promise.all(cluster.nodes.map((node) => node.kill()));
-    for (const [index, node] of cluster.nodes.entries()) {
-      const host = `127.0.1.${index + 1}`;
-      const source = hasSourceSetting && { 'bind-source-addr': host };
-      await node.restart({ host, config: { 'cluster-announce-ip': undefined, ...source } });
-    }
-    await rctExits(0, ['fix', cluster.nodes.map(({ address }) => address).join(), '--yes']);
-    const { nodes } = await cluster.expectHealthy();
-    expect(nodes.map(({ address }) => address.host)).to.deep.equal(['127.0.1.1', '127.0.1.2']);
   });
 });

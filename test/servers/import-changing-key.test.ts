@@ -46,10 +46,12 @@ describe('rct import of a large key that keeps changing', () => {
     also?: (request: Buffer, tries: number) => unknown,
   ) {
     const relay = await startRelay(source.server.address);
-    let tries = 0;
+    let [tries, copied] = [0, false];
     relay.onRequest = async (request) => {
-      if (request.includes(FIRST_PIECE)) tries++;
-      if (request.includes(PIECE)) await source.call(...ROTATE);
+      // What is read after the first attempt to delete is read to compare it.
+      copied ||= request.includes('sha1hex');
+      if (!copied && request.includes(FIRST_PIECE)) tries++;
+      if (!copied && request.includes(PIECE)) await source.call(...ROTATE);
       await also?.(request, tries);
     };
     const from = ['--from', formatAddress(relay.address)];

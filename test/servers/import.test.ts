@@ -7,7 +7,7 @@ import { rctExits } from '../support/cli.js';
 import { startCluster, type TestCluster } from '../support/cluster.js';
 import { expectError } from '../support/errors.js';
 import { eventually } from '../support/eventually.js';
-import { expectKeys, makeKeys } from '../support/keys.js';
+import { expectKeys, fill, makeKeys } from '../support/keys.js';
 import { startNode, type TestNode } from '../support/node.js';
 import { startRelay } from '../support/relay.js';
 import {
@@ -258,6 +258,15 @@ describe('rct import', () => {
     expect(await source.number('LLEN', 'large:list')).to.equal(91);
   });
 
+  it('leaves at the source a large stream whose consumers went on after it was copied', async () => {
+    await put(...largeContent().filter((command) => command.includes('large:stream')));
+    const from = await interceptSource('\r\nMULTI\r\n', () =>
+      put(['XACK', 'large:stream', 'readers', '7-1']),
+    );
+    const { counts } = await importInto(cluster, source, { from, move: true });
+    expect(counts).to.include({ deleted: 0, problems: 1 });
+  });
+
   it('shows no half of a large key, and leaves none when it is stopped', async () => {
     await put(...largeList());
     const [owner, stop] = [await ownerOf('large:list'), new AbortController()];
@@ -290,12 +299,15 @@ describe('rct import', () => {
   it('refuses where there is no room, and stops if keys are evicted all the same', async () => {
     await fillSource(3000, 2000);
     const [node] = other.primaries;
+    await fill(other, 3000, { valueBytes: 500 });
     const limit = async () => {
       await node.call('CONFIG', 'SET', 'maxmemory-policy', 'allkeys-random');
-      await node.call('CONFIG', 'SET', 'maxmemory', (await node.info()).usedMemory + 900_000);
+      await node.call('CONFIG', 'SET', 'maxmemory', (await node.info()).usedMemory - 100_000);
     };
     onCleanup(() => node.call('CONFIG', 'SET', 'maxmemory', 0));
-    await expectError('keys-evicted', importInto(other, source, {}, { atGate: limit }));
+    const evicting = importInto(other, source, { onConflict: 'replace' }, { atGate: limit });
+    const { details } = await expectError('keys-evicted', evicting);
+    expect(details.counts).to.have.property('evictedInCluster').that.is.above(0);
     await flush(other);
     await expectError('no-room', importInto(other, source));
     expect(await size(other.primaries)).to.equal(0);

@@ -7,8 +7,9 @@ import { rct, rctExits } from '../support/cli.js';
 import { startNodes, TestCluster } from '../support/cluster.js';
 import { halfMove } from '../support/damage.js';
 import { fill, tagOf } from '../support/keys.js';
-import { plantStray } from '../support/moves.js';
+import { plantStranded } from '../support/moves.js';
 import { startNode } from '../support/node.js';
+import { runProxy } from '../support/proxy-command.js';
 
 type Args = (string | number)[];
 
@@ -37,6 +38,10 @@ class Recorder {
   async exits(code: number, command: string, ...args: Args) {
     const words = [...command.split(' '), '--json', ...args];
     const { json } = await rctExits(code, words, { cwd: this.cwd });
+    return this.record(command, json);
+  }
+
+  record(command: string, json: any) {
     const entry = json.error ? '(error)' : CHANGES.includes(command) ? '(change)' : command;
     for (const field of fieldsOf(json)) this.lines.add(`${entry} ${field}`);
     if (!json.error) this.commands.add(command);
@@ -75,16 +80,20 @@ async function lifeOfACluster(run: Recorder) {
   await run.show('fix', a, '--yes');
   const [from, to] = [await cluster.ownerOf(9000), await cluster.ownerOf(16_000)];
   await halfMove(from, to, 9000);
-  await plantStray(to, from, 9001, 'SET', `${tagOf(9001)}stray`, 'value');
+  await plantStranded(to, from, 9001, 'SET', `${tagOf(9001)}stray`, 'value');
+  await run.exits(1, 'report', a, '--out', 'report.html');
   await run.change('fix', a, '--engine', 'migrate', '--verify');
   await run.show('info', a);
   await run.show('keyslot', 'foo', '--cluster', a);
   await run.show('analyze', a);
+  const proxy = await runProxy(a);
+  run.record('proxy', (await proxy.stop()).json);
   // This policy gathers the keys of several slots under one tag.
   run.write('policy.txt', '(?<tag>key):.*');
   await run.show('keyslot', 'key:1', '--policy', 'policy.txt');
   await run.show('exec', a, '--', 'SET', 'unmatched', 'value');
   await run.exits(1, 'analyze', a, '--policy', 'policy.txt');
+  await run.show('report', a, '--out', 'report.html');
   await run.show('call', a, '--', 'PING');
   await run.exits(1, 'call', a, '--', 'GET', 'foo');
   await run.show('set-timeout', a, 15_000, '--yes');

@@ -1,8 +1,19 @@
+import { join } from 'node:path';
 import { expect } from 'chai';
+import { sessionOf } from '../../src/cluster/session.js';
+import { DEFAULT_MOVE_OPTIONS } from '../../src/migration/options.js';
+import { changeCluster } from '../../src/operations/change.js';
+import { OPEN_GATE } from '../../src/operations/gate.js';
 import { ClusterLock } from '../../src/operations/lock.js';
+import { reshard } from '../../src/operations/reshard.js';
+import { withLock } from '../../src/operations/with-lock.js';
+import { SlotSet } from '../../src/topology/slots.js';
+import { onCleanup, tempDir } from '../support/cleanup.js';
+import { rctExits, startRct } from '../support/cli.js';
 import { startCluster, type TestCluster } from '../support/cluster.js';
 import { expectError } from '../support/errors.js';
 import { eventually } from '../support/eventually.js';
+import { startNode } from '../support/node.js';
 import { startRelay } from '../support/relay.js';
 
 describe('the cluster lock', () => {
@@ -68,5 +79,70 @@ describe('the cluster lock', () => {
     await eventually(() => first.lock.lost.aborted);
     await expectError('lock-lost', first.lock.confirm());
     await Promise.all([first.lock.release(), second.lock.release()]);
+  });
+
+  it('lets several waiters through, one at a time', async () => {
+    let [inside, most, turns] = [0, 0, 0];
+    const gate = { mayOpen: true, waitForLockMs: 60_000 };
+    await Promise.all(
+      ['a', 'b', 'c', 'd', 'e'].map((operation) =>
+        withLock(sessionOf(cluster.open()), { operation, gate }, async (session) => {
+          most = Math.max(most, ++inside);
+          for (let look = 0; look < 5; look++) await session.cluster.observe();
+          await session.lock.confirm();
+          [inside, turns] = [inside - 1, turns + 1];
+        }),
+      ),
+    );
+    expect({ most, turns }).to.deep.equal({ most: 1, turns: 5 });
+  });
+
+  describe('on the command line', () => {
+    let commands: Record<string, (string | number)[]>;
+    before(async () => {
+      const [source, folder] = [await startNode({ standalone: true }), join(tempDir(), 'backup')];
+      await rctExits(0, ['backup', cluster.address, folder]);
+      await source.call('SET', 'imported', 1);
+      commands = {
+        reshard: ['--range', 0, '--to', cluster.primaries[1].id],
+        import: ['--from', source.address],
+        restore: [folder],
+        'set-timeout': ['15s'],
+      };
+    });
+    const lineOf = (name: string) => [name, cluster.address, ...commands[name], '--yes', '--json'];
+
+    for (const name of ['reshard', 'import', 'restore', 'set-timeout']) {
+      it(`keeps ${name} out, or has it wait`, async () => {
+        const holder = await contender('fix');
+        onCleanup(() => holder.lock.release());
+        await holder.acquire();
+        const refused = await rctExits(3, lineOf(name));
+        expect(refused.json.error.code).to.equal('operation-running');
+        const waiter = startRct([...lineOf(name), '--wait-for-lock', '1m']);
+        await eventually(() => waiter.stderr().includes('Waiting for the lock: rct fix'));
+        await holder.lock.release();
+        const { code, output, json } = await waiter.done;
+        expect([code, json.status], output).to.deep.equal([0, 'done']);
+      });
+    }
+
+    it('has a waiter give up at its deadline, stop when told, and plan when its turn comes', async () => {
+      const line = ['reshard', cluster.address, '--range', 1, '--to', cluster.primaries[1].id];
+      const waitFor = (time: string) => [...line, '--yes', '--json', '--wait-for-lock', time];
+      const session = sessionOf(cluster.open());
+      const request = { operation: 'fix', gate: OPEN_GATE };
+      const waiter = await withLock(session, request, async (locked) => {
+        expect((await rctExits(3, waitFor('300ms'))).json.error.code).to.equal('operation-running');
+        const [stopped, patient] = [startRct(waitFor('1m')), startRct(waitFor('1m'))];
+        await eventually(() => [stopped, patient].every((run) => /the lock/.test(run.stderr())));
+        stopped.kill('SIGINT');
+        expect((await stopped.done).code).to.equal(130);
+        const move = reshard({ to: cluster.primaries[1].id, range: SlotSet.of([1]) });
+        await changeCluster({ ...locked, gate: OPEN_GATE, moving: DEFAULT_MOVE_OPTIONS }, move);
+        return patient;
+      });
+      expect((await waiter.done).json.status).to.equal('unchanged');
+    });
   });
 });

@@ -1,6 +1,6 @@
 import { expect } from 'chai';
 import { rebalance } from '../../src/operations/rebalance.js';
-import { sessionOf } from '../../src/operations/session.js';
+import { sessionOf } from '../../src/cluster/session.js';
 import { settle } from '../../src/operations/settle.js';
 import { expectError } from '../support/errors.js';
 import { startRct } from '../support/cli.js';
@@ -9,6 +9,7 @@ import { eventually } from '../support/eventually.js';
 import { expectKeys, fill, type Entries } from '../support/keys.js';
 import { intercept, moveRange, REAL_MIGRATE, slots } from '../support/moves.js';
 import type { TestNode } from '../support/node.js';
+import { promote } from '../support/promote.js';
 
 const RANGE = '0-299';
 const HANDOVER = /SETSLOT[^]*\r\nNODE\r\n/;
@@ -127,7 +128,7 @@ describe('a move that is killed, and whose source then fails over', () => {
     await target.call('CLUSTER', 'SETSLOT', 0, 'IMPORTING', source.id);
     await source.call('CLUSTER', 'SETSLOT', 0, 'MIGRATING', target.id);
     await source.call('MIGRATE', target.host, target.port, first, 0, 30_000);
-    await heir.call('CLUSTER', 'FAILOVER');
+    await promote(heir);
     await eventually(async () => (await source.myself()).role === 'replica');
     await moveRange(cluster, '0', target);
     await cluster.becomesHealthy();

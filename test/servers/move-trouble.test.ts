@@ -1,11 +1,13 @@
 import { readFileSync } from 'node:fs';
 import { expect } from 'chai';
-import type { OperationEvent } from '../../src/operations/session.js';
+import { worded } from '../../src/cli/spelling.js';
+import type { OperationEvent } from '../../src/cluster/session.js';
 import { startCluster, type TestCluster } from '../support/cluster.js';
 import { eventually } from '../support/eventually.js';
 import { expectKeys, fill, type Entries } from '../support/keys.js';
 import { intercept, moveRange, REAL_MIGRATE, recordWarnings, slots } from '../support/moves.js';
 import type { TestNode } from '../support/node.js';
+import { promote } from '../support/promote.js';
 
 const RANGE = '0-599';
 
@@ -41,19 +43,11 @@ describe('a move in trouble', () => {
     await expectKeys(cluster, keys);
   }
 
-  async function failOver(replica: TestNode) {
-    await eventually(async () => {
-      if ((await replica.myself()).role === 'primary') return true;
-      await replica.call('CLUSTER', 'FAILOVER');
-      return eventually(async () => (await replica.myself()).role === 'primary', 6000);
-    });
-  }
-
   const moments = { 'while keys move': REAL_MIGRATE, 'just before a handover': /rct:none/ };
   for (const [moment, pattern] of Object.entries(moments)) {
     it(`follows a failover of its source ${moment}`, async () => {
       const { source, sourceReplica, target } = await currentEnds();
-      const trap = await intercept(source, pattern, () => failOver(sourceReplica), 2);
+      const trap = await intercept(source, pattern, () => promote(sourceReplica), 2);
       await moveRange(cluster, RANGE, target, trap);
       expect(trap.fired).to.equal(true);
       await expectArrived(target);
@@ -61,7 +55,7 @@ describe('a move in trouble', () => {
 
     it(`follows a failover of its target ${moment}`, async () => {
       const { source, target, targetReplica } = await currentEnds();
-      const trap = await intercept(source, pattern, () => failOver(targetReplica), 2);
+      const trap = await intercept(source, pattern, () => promote(targetReplica), 2);
       await moveRange(cluster, RANGE, target, trap);
       expect(trap.fired).to.equal(true);
       await expectArrived(targetReplica);
@@ -70,7 +64,7 @@ describe('a move in trouble', () => {
 
   it('does not let a target that has just been failed over claim the slots', async () => {
     const { target, targetReplica } = await currentEnds();
-    const trap = await intercept(target, /SETSLOT[^]*\r\nNODE\r\n/, () => failOver(targetReplica));
+    const trap = await intercept(target, /SETSLOT[^]*\r\nNODE\r\n/, () => promote(targetReplica));
     await moveRange(cluster, RANGE, target, trap);
     await expectArrived(targetReplica);
   });
@@ -101,7 +95,8 @@ describe('a move in trouble', () => {
       if (target.frozen) timeouts += `${chunk}`.split('-IOERR').length - 1;
     };
     const onEvent = (event: OperationEvent) => {
-      if (event.type === 'warning' && event.message.includes('MIGRATE')) target.thaw();
+      if (event.type === 'warning' && worded(event.message).remedy.includes('MIGRATE'))
+        target.thaw();
     };
     await moveRange(cluster, RANGE, target, {
       ...trap,

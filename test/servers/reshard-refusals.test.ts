@@ -3,7 +3,7 @@ import { onCleanup } from '../support/cleanup.js';
 import { startCluster, type TestCluster } from '../support/cluster.js';
 import { expectError } from '../support/errors.js';
 import { expectKeys, fill, tagOf, type Entries } from '../support/keys.js';
-import { intercept, moveRange, plantStray, REAL_MIGRATE, slots } from '../support/moves.js';
+import { intercept, moveRange, plantStranded, REAL_MIGRATE, slots } from '../support/moves.js';
 import type { TestNode } from '../support/node.js';
 
 describe('what a move refuses', () => {
@@ -78,19 +78,19 @@ describe('what a move refuses', () => {
   });
 
   it('a target that already holds keys in the slots', async () => {
-    await plantStray(target, source, 7, 'SET', `${tagOf(7)}stray`, 'old');
+    await plantStranded(target, source, 7, 'SET', `${tagOf(7)}stray`, 'old');
     await expectRefusal('stranded-keys');
-    await plantStray(target, source, 7, 'DEL', `${tagOf(7)}stray`);
+    await plantStranded(target, source, 7, 'DEL', `${tagOf(7)}stray`);
   });
 
   it('to empty a primary that holds the only copy of a stranded key', async () => {
-    await plantStray(other, source, 7, 'SET', `${tagOf(7)}stray`, 'only copy');
+    await plantStranded(other, source, 7, 'SET', `${tagOf(7)}stray`, 'only copy');
     const error = await expectError(
       'stranded-keys',
       moveRange(cluster, '5000,10923-16383', target),
     );
     expect(error.message).to.include(other.address);
-    await plantStray(other, source, 7, 'DEL', `${tagOf(7)}stray`);
+    await plantStranded(other, source, 7, 'DEL', `${tagOf(7)}stray`);
   });
 
   it('to go on once the room has gone, and loses nothing', async () => {

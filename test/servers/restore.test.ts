@@ -5,7 +5,7 @@ import { execa } from 'execa';
 import { NodeConnection } from '../../src/connection/node-connection.js';
 import { connectionOptions } from '../../src/connection/options.js';
 import { asList } from '../../src/connection/replies.js';
-import { restoreFrom } from '../../src/operations/transfer/restore.js';
+import { restoreFrom } from '../../src/transfer/restore.js';
 import { findServer, findServerTool } from '../../src/sandbox/find-server.js';
 import { identify } from '../../src/sandbox/process-identity.js';
 import { withRdbServer } from '../../src/sandbox/rdb-server.js';
@@ -24,6 +24,9 @@ import {
   write,
 } from '../support/sample-content.js';
 import { backUp, transferInto } from '../support/transfer.js';
+
+// From Node 22 on, the compile cache would be in the temporary folder too.
+const ownTemporaryFolder = () => ({ TMPDIR: tempDir(), NODE_DISABLE_COMPILE_CACHE: '1' });
 
 describe('rct restore', () => {
   let cluster: TestCluster;
@@ -66,7 +69,7 @@ describe('rct restore', () => {
   }
 
   it('loads a backup into another number of shards, and is safe to run again', async () => {
-    const env = { TMPDIR: tempDir() };
+    const env = ownTemporaryFolder();
     await rctExits(3, ['restore', cluster.address, ours, ...flags], { env });
     await rctExits(0, ['restore', cluster.address, ours, ...flags, '--yes'], { env });
     const admin = ['--user', 'admin', '--password', 'admin-secret'];
@@ -114,7 +117,7 @@ describe('rct restore', () => {
     const bytes = fs.readFileSync(path);
     const rdb = { path, bytes: bytes.length };
     await withRdbServer(
-      await findServer(),
+      { program: await findServer() },
       rdb,
       { timeoutMs: 60_000 },
       async ({ address, password }) => {
@@ -133,11 +136,12 @@ describe('rct restore', () => {
   });
 
   it('takes its server along when it is killed', async () => {
-    const env = { TMPDIR: tempDir() };
+    const env = ownTemporaryFolder();
     const relay = await startRelay(cluster.primaries[0].server.address);
     let pid = 0;
     relay.onRequest = (chunk) => {
-      if (!chunk.includes('RESTORE') || chunk.includes('rct-probe') || pid > 0) return;
+      const restores = /\*[4-9]\r\n\$7\r\nRESTORE/.test(chunk.toString('latin1'));
+      if (!restores || chunk.includes('rct-probe') || pid > 0) return;
       const [dir] = fs.readdirSync(env.TMPDIR);
       pid = parseInt(fs.readFileSync(join(env.TMPDIR, dir, 'server.log'), 'utf8'));
       run.kill('SIGKILL');

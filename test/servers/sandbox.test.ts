@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { expect } from 'chai';
 import { execa } from 'execa';
 import { readSandboxState, writeSandboxState } from '../../src/formats/sandbox-state.js';
-import { sandboxDown } from '../../src/operations/sandbox/down.js';
+import { sandboxDown } from '../../src/sandbox/down.js';
 import { findServer } from '../../src/sandbox/find-server.js';
 import { loopbackHosts } from '../../src/sandbox/ports.js';
 import { endProcess, identify, isRunning } from '../../src/sandbox/process-identity.js';
@@ -54,6 +54,7 @@ describe('rct sandbox', () => {
     const refused = await sandbox.run(3, 'up', '--shards', 4);
     expect(refused.stderr).to.include('with --shards 3');
 
+    await rctExits(0, ['set-timeout', up.json.address, '20s', '--yes']);
     const before = await sandbox.processes();
     await endProcess(before[5]);
     const degraded = await sandbox.run(1, 'status');
@@ -62,6 +63,8 @@ describe('rct sandbox', () => {
     expect(statesOf(again)).to.deep.equal(statesOf(up));
     const after = await sandbox.processes();
     expect(after.slice(0, 5)).to.deep.equal(before.slice(0, 5));
+    const asked = ['call', up.json.address, '--', 'CONFIG', 'GET', 'cluster-node-timeout'];
+    expect((await rctExits(0, asked)).stdout.match(/"\d+"/g)).to.eql(Array(6).fill('"20000"'));
 
     process.kill(after[0].pid, 'SIGSTOP');
     expect((await sandbox.run(1, 'status')).stdout).to.include(`kill -CONT ${after[0].pid}`);

@@ -3,7 +3,8 @@ import { expect } from 'chai';
 import { execa, type Options } from 'execa';
 import { onCleanup, tempDir } from './cleanup.js';
 
-export const RCT = fileURLToPath(new URL('../../bin/run.js', import.meta.url));
+export const RCT =
+  process.env.RCT_TEST_CLI ?? fileURLToPath(new URL('../../bin/run.js', import.meta.url));
 
 export interface RunOptions extends Pick<Options, 'env' | 'cwd'> {
   input?: string | Uint8Array;
@@ -29,7 +30,8 @@ export function startRct(args: (string | number)[], options: RunOptions = {}) {
     input: options.input ?? '',
     reject: false,
   });
-  let stderr = '';
+  let [stdout, stderr] = ['', ''];
+  child.stdout.on('data', (chunk) => (stdout += chunk));
   child.stderr.on('data', (chunk) => (stderr += chunk));
   const done = child.then((result) => ({
     code: result.exitCode,
@@ -42,7 +44,12 @@ export function startRct(args: (string | number)[], options: RunOptions = {}) {
     },
   }));
   onCleanup(() => (child.kill('SIGKILL'), done));
-  return { done, kill: (signal: NodeJS.Signals) => child.kill(signal), stderr: () => stderr };
+  return {
+    done,
+    kill: (signal: NodeJS.Signals) => child.kill(signal),
+    stdout: () => stdout,
+    stderr: () => stderr,
+  };
 }
 
 export function rct(args: (string | number)[], options?: RunOptions) {

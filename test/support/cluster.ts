@@ -1,10 +1,11 @@
 import { rm } from 'node:fs/promises';
 import { expect } from 'chai';
-import { Cluster } from '../../src/connection/cluster.js';
+import { withWordedRemarks } from '../../src/cli/spelling.js';
+import { Cluster } from '../../src/cluster/cluster.js';
 import type { ConnectionOptions } from '../../src/connection/options.js';
 import { DEFAULT_MOVE_OPTIONS, type MoveOptions } from '../../src/migration/options.js';
 import { changeCluster, type Change } from '../../src/operations/change.js';
-import { sessionOf, type OperationEvent } from '../../src/operations/session.js';
+import { sessionOf, type OperationEvent } from '../../src/cluster/session.js';
 import { planOf } from '../../src/planning/plan.js';
 import { loopbackHosts } from '../../src/sandbox/ports.js';
 import { describeDisagreement, disagreements } from '../../src/topology/agreement.js';
@@ -23,6 +24,8 @@ export interface ClusterOptions extends NodeOptions {
   spare?: number;
   /** Primary i is on host i, and its replica j on host i + j + 1, wrapping round. */
   hosts?: string[];
+  /** Overrides `hosts`. The primaries are counted first, then the replicas, then the spares. */
+  hostOf?: (index: number) => string;
   /** The slots of each primary, such as `['0-99', '100-16383', '']`. The default is even. */
   slots?: string[];
 }
@@ -89,7 +92,7 @@ export class TestCluster {
     ).finally(() => handle.close());
     // A change that runs in this process saves such files in the working directory.
     onCleanup(() => Promise.all(result.rescueFiles.map((file) => rm(file))));
-    return result;
+    return { ...result, plan: withWordedRemarks(result.plan) };
   }
 
   /** Right now, with no waiting: all reachable, agreed, covered, closed, ok and in sync. */
@@ -136,7 +139,9 @@ export async function startCluster(options: ClusterOptions = {}) {
     ...Array(spare).keys(),
   ];
   const all = await allStarted(
-    hostIndexes.map((i) => startNode({ host: hosts[i % hosts.length], ...options })),
+    hostIndexes.map((i, index) =>
+      startNode({ host: options.hostOf?.(index) ?? hosts[i % hosts.length], ...options }),
+    ),
   );
   const cluster = new TestCluster(all.splice(0, shards), all.splice(0, shards * replicas), all);
   const assignments = cluster.primaries

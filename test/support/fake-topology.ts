@@ -55,6 +55,7 @@ export function fakeReplies(nodes: FakeNode[]) {
     // Ping times differ from view to view, as on real servers.
     return (viewer: number) => `${head} 0 ${1700000000000 + viewer} ${tail}\n`;
   };
+  const hosts = new Map(placed.map(({ name, host }) => [name, host]));
   const hearsay = placed.map((node) => lineOf(node, false));
   return placed.flatMap((viewer, at) => {
     if (viewer.dead) return [];
@@ -67,7 +68,10 @@ export function fakeReplies(nodes: FakeNode[]) {
       cluster_enabled: 1,
       used_memory: 1_000_000,
       ...(viewer.zone && { availability_zone: viewer.zone }),
-      ...(viewer.replicaOf && { master_host: 'primary', master_link_status: 'up' }),
+      ...(viewer.replicaOf && {
+        master_host: hosts.get(viewer.replicaOf) ?? 'gone',
+        master_link_status: 'up',
+      }),
       ...viewer.info,
     };
     const infoText = Object.entries(info).map(([name, value]) => `${name}:${value}\r\n`);

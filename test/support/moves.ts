@@ -1,6 +1,7 @@
+import { worded } from '../../src/cli/spelling.js';
 import type { Command } from '../../src/connection/replies.js';
 import { moveSlotsChange, reshard } from '../../src/operations/reshard.js';
-import type { OperationEvent } from '../../src/operations/session.js';
+import type { OperationEvent } from '../../src/cluster/session.js';
 import { SlotSet } from '../../src/topology/slots.js';
 import type { ChangeOptions, TestCluster } from './cluster.js';
 import type { TestNode } from './node.js';
@@ -50,13 +51,18 @@ export const REAL_MIGRATE = /^(?![^]*COPY)[^]*MIGRATE\r\n[^]*\r\nkey:/;
 export function recordWarnings() {
   const warnings: string[] = [];
   const onEvent = (event: OperationEvent) => {
-    if (event.type === 'warning') warnings.push(event.message);
+    if (event.type === 'warning') warnings.push(worded(event.message).remedy);
   };
   return { warnings, onEvent };
 }
 
 /** Runs a command on a key in a slot that the holder does not own, and leaves no mark. */
-export function plantStray(holder: TestNode, owner: TestNode, slot: number, ...command: Command) {
+export function plantStranded(
+  holder: TestNode,
+  owner: TestNode,
+  slot: number,
+  ...command: Command
+) {
   return holder.connection.batch([
     ['CLUSTER', 'SETSLOT', slot, 'IMPORTING', owner.id],
     ['ASKING'],

@@ -1,4 +1,4 @@
-import { readFileSync } from 'node:fs';
+import { existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { NodeConnection } from '../../src/connection/node-connection.js';
 import { connectionOptions, type ConnectionOptions } from '../../src/connection/options.js';
@@ -17,6 +17,8 @@ import { onCleanup, tempDir } from './cleanup.js';
 
 export interface NodeOptions {
   host?: string;
+  /** The default is any free one. */
+  port?: number;
   program?: string;
   config?: ServerSpec['config'];
   /** How the test itself logs in. */
@@ -110,9 +112,13 @@ export class TestNode {
   /** Starts it again from its folder, on the same port, with `changes` such as another host. */
   async restart(changes: Partial<ServerSpec> = {}) {
     await this.kill();
+    alignShardIds(join(this.dir, 'nodes.conf'));
     const moved = changes.host !== undefined;
     this.adopt(await startServerAt({ ...this.server.spec, ...changes }, this.port));
-    if (moved) this.connection = this.connect();
+    if (!moved) return;
+    // It lasts as long as the node, which may outlive the test that moved it.
+    this.connection.close();
+    this.connection = new NodeConnection({ address: this.server.address }, this.options);
   }
 
   adopt(server: ServerProcess) {
@@ -121,10 +127,25 @@ export class TestNode {
   }
 }
 
+/**
+ * Valkey 8.1.1 can save a new replica with another shard ID than its primary's, and then crashes
+ * on that file when it starts.
+ */
+function alignShardIds(file: string) {
+  if (!existsSync(file)) return;
+  const text = readFileSync(file, 'latin1');
+  const shardOf = (id: string) => new RegExp(`^${id} \\S*shard-id=(\\w+)`, 'm').exec(text)?.[1];
+  const aligned = text.replace(
+    /(?<=shard-id=)\w+(?=\S* \S*slave\S* (\w{40}))/g,
+    (own, primaryId) => shardOf(primaryId) ?? own,
+  );
+  if (aligned !== text) writeFileSync(file, aligned, 'latin1');
+}
+
 export async function startNode(options: NodeOptions = {}) {
   const { host = '127.0.0.1', config = {}, access, standalone } = options;
   const plain = standalone && { 'cluster-enabled': 'no', 'cluster-announce-ip': undefined };
-  const server = await startServer({
+  const spec: ServerSpec = {
     program: options.program ?? (await findServer()),
     dir: tempDir(),
     host,
@@ -132,10 +153,11 @@ export async function startNode(options: NodeOptions = {}) {
       ...plain,
       ...(typeof config === 'function' ? config(address) : config),
     }),
-  });
+  };
+  const server = await (options.port ? startServerAt(spec, options.port) : startServer(spec));
   const node = new TestNode(server, connectionOptions([], { connectTimeoutMs: 30_000, ...access }));
   node.adopt(server);
-  onCleanup(() => node.kill());
+  onCleanup(() => (node.connection.close(), node.kill()));
   if (!standalone) node.id = await node.text('CLUSTER', 'MYID');
   return node;
 }

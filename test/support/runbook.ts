@@ -4,8 +4,8 @@ import { execa } from 'execa';
 import { tempDir } from './cleanup.js';
 import { RCT } from './cli.js';
 
-/** The text of each `sh` block in one section of a page in docs/. The page's title takes all. */
-export function shellBlocks(page: string, heading: string) {
+/** The text of each fenced block in one section of a page in docs/. The page's title takes all. */
+export function codeBlocks(page: string, heading: string, wanted: string) {
   const text = readFileSync(new URL(`../../docs/${page}`, import.meta.url), 'utf8');
   const blocks: string[] = [];
   let depth: number | undefined;
@@ -14,11 +14,13 @@ export function shellBlocks(page: string, heading: string) {
   )) {
     if (depth !== undefined && marks?.length <= depth) break;
     if (title === heading) depth = marks.length;
-    if (depth !== undefined && language === 'sh') blocks.push(body);
+    if (depth !== undefined && language === wanted) blocks.push(body);
   }
-  if (blocks.length === 0) throw new Error(`${page} has no sh block under "${heading}"`);
+  if (blocks.length === 0) throw new Error(`${page} has no ${wanted} block under "${heading}"`);
   return blocks;
 }
+
+export const shellBlocks = (page: string, heading: string) => codeBlocks(page, heading, 'sh');
 
 /** Runs a block as it is written, with these shell variables. Every command must succeed. */
 export async function runBlock(block: string, variables: Record<string, string>, cwd = tempDir()) {

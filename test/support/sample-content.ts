@@ -1,7 +1,7 @@
 import { fileURLToPath } from 'node:url';
 import type { Command } from '../../src/connection/replies.js';
-import { sessionOf } from '../../src/operations/session.js';
-import { verify, type VerifyRequest } from '../../src/operations/verify/verify.js';
+import { sessionOf } from '../../src/cluster/session.js';
+import { verify, type VerifyRequest } from '../../src/verify/verify.js';
 import type { ConnectionOptions } from '../../src/connection/options.js';
 import { keySlot } from '../../src/topology/key-slot.js';
 import type { TestCluster } from './cluster.js';

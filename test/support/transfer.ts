@@ -1,11 +1,11 @@
 import { join } from 'node:path';
 import type { ConnectionOptions } from '../../src/connection/options.js';
 import type { Command } from '../../src/connection/replies.js';
-import { sessionOf, type OperationEvent } from '../../src/operations/session.js';
-import { backup, type BackupRequest } from '../../src/operations/transfer/backup.js';
-import { importFrom, type ImportRequest } from '../../src/operations/transfer/import.js';
-import type { Transfer } from '../../src/operations/transfer/job.js';
-import { transfer } from '../../src/operations/transfer/transfer.js';
+import { sessionOf, type OperationEvent } from '../../src/cluster/session.js';
+import { backup, type BackupRequest } from '../../src/transfer/backup.js';
+import { importFrom, type ImportRequest } from '../../src/transfer/import.js';
+import type { Transfer } from '../../src/transfer/job.js';
+import { transfer } from '../../src/transfer/transfer.js';
 import { tempDir } from './cleanup.js';
 import type { TestCluster } from './cluster.js';
 import type { TestNode } from './node.js';

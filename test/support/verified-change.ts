@@ -1,7 +1,7 @@
 import { DEFAULT_MOVE_OPTIONS, type MoveOptions } from '../../src/migration/options.js';
 import { changeCluster, type Change } from '../../src/operations/change.js';
-import { sessionOf } from '../../src/operations/session.js';
-import type { VerifyMode } from '../../src/operations/verify/watch.js';
+import { sessionOf } from '../../src/cluster/session.js';
+import type { VerifyMode } from '../../src/verify/watch.js';
 import type { TestCluster } from './cluster.js';
 import type { TestNode } from './node.js';
 import { startRelay } from './relay.js';

@@ -5,7 +5,9 @@ import { expectKeys, fill, type Entries } from '../support/keys.js';
 import { followRunbook, runBlock, shellBlocks } from '../support/runbook.js';
 
 // One cluster lives through them all, in this order.
-describe('the runbooks', () => {
+describe('the runbooks', function () {
+  // After a failure, each later test would wait in vain for the cluster that they share.
+  this.bail(true);
   let cluster: TestCluster;
   let keys: Entries;
   const follow = (heading: string, variables: Record<string, string> = {}) =>

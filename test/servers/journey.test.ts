@@ -1,0 +1,3 @@
+import { journey } from '../support/journey.js';
+
+describe('a random keyspace', () => journey('one program'));
