@@ -3,20 +3,23 @@ import { join } from 'node:path';
 import { formatPlanFile } from '../src/formats/plan-file.js';
 import { planOf } from '../src/planning/plan.js';
 import { nameOf, type Shard, type Topology } from '../src/topology/topology.js';
+import type { TestNode } from '../test/support/node.js';
 import type { Arena } from './arena.js';
 import type { Random } from './random.js';
 
-export type Engine = 'migrate' | 'atomic';
+export type Engine = 'migrate' | 'atomic' | 'auto';
 
 export interface Operation {
   args: string[];
   /** Commands in rct's --verbose log at which a fault may strike. */
   landmarks: RegExp[];
+  /** The one node that is to get keys or be promoted, if there is just one. */
+  receiver?: TestNode;
   /** Saves the plan anew, for when rct refuses it because the cluster has changed. */
   replan?(now: Topology): void;
 }
 
-export interface Setting {
+export interface Situation {
   arena: Arena;
   topology: Topology;
   random: Random;
@@ -28,31 +31,33 @@ export interface Setting {
 const MOVING: Record<Engine, RegExp[]> = {
   migrate: [/ IMPORTING /, / MIGRATING /, / MIGRATE /, / MIGRATE /, / SETSLOT \d+ NODE /],
   atomic: [/ MIGRATION IMPORT | MIGRATESLOTS /],
+  auto: [/ MIGRATION IMPORT | MIGRATESLOTS | MIGRATE /],
 };
 
 /** Each gives undefined where the cluster's shape does not allow it. */
-export const OPERATIONS: Record<string, (setting: Setting) => Operation | undefined> = {
-  reshard(setting) {
-    const { random } = setting;
-    const [from, to] = random.shuffle(owners(setting));
+export const OPERATIONS: Record<string, (situation: Situation) => Operation | undefined> = {
+  reshard(situation) {
+    const { random } = situation;
+    const [from, to] = random.shuffle(owners(situation));
     const amount = random.between(1, Math.min(1500, from.primary.slots.size >> 1));
     if (from.primary.slots.size < 1000) return undefined;
     const which = random.chance(0.7)
       ? ['--range', from.primary.slots.highest(amount).toString()]
       : ['--from', address(from), '--slots', `${amount >> 1 || 1}`];
-    return moving(setting, ['reshard', entry(setting), '--to', address(to), ...which]);
+    const args = ['reshard', entry(situation), '--to', address(to), ...which];
+    return { ...moving(situation, args), receiver: situation.arena.serverOf(to.primary) };
   },
 
-  rebalance(setting) {
-    const weight = (shard: Shard) => `${address(shard)}=${setting.random.between(7, 13) / 10}`;
-    const weights = owners(setting).flatMap((shard) => ['--weight', weight(shard)]);
-    return moving(setting, ['rebalance', entry(setting), '--threshold', '0', ...weights]);
+  rebalance(situation) {
+    const weight = (shard: Shard) => `${address(shard)}=${situation.random.between(7, 13) / 10}`;
+    const weights = owners(situation).flatMap((shard) => ['--weight', weight(shard)]);
+    return moving(situation, ['rebalance', entry(situation), '--threshold', '0', ...weights]);
   },
 
   // The planners never have a shard both give and receive, but a saved plan can.
-  chain(setting) {
-    const { topology, random, folder } = setting;
-    const primaries = random.shuffle(owners(setting)).map(({ primary }) => primary);
+  chain(situation) {
+    const { topology, random, folder } = situation;
+    const primaries = random.shuffle(owners(situation)).map(({ primary }) => primary);
     const givers = random.chance(0.3) ? primaries : primaries.slice(0, -1);
     const amount = Math.min(
       random.between(500, 2500),
@@ -73,33 +78,37 @@ export const OPERATIONS: Record<string, (setting: Setting) => Operation | undefi
       writeFileSync(join(folder, 'chain.json'), formatPlanFile(plan, now));
     };
     replan(topology);
-    return { ...moving(setting, ['apply', 'chain.json']), replan };
+    return { ...moving(situation, ['apply', 'chain.json']), replan };
   },
 
-  'add-node'(setting) {
-    const [spare] = setting.arena.spares;
+  'add-node'(situation) {
+    const [spare] = situation.arena.spares;
     if (!spare) return undefined;
-    const args = ['add-node', spare.address, entry(setting)];
-    const shards = owners(setting);
-    return shards.length > 3 || shards.some(({ replicas }) => replicas.length === 0)
-      ? { args: [...args, '--replica'], landmarks: [/ MEET /, / REPLICATE /] }
-      : moving(setting, [...args, '--rebalance'], [/ MEET /]);
+    const args = ['add-node', spare.address, entry(situation)];
+    const shards = owners(situation);
+    const operation =
+      shards.length > 3 || shards.some(({ replicas }) => replicas.length === 0)
+        ? { args: [...args, '--replica'], landmarks: [/ MEET /, / REPLICATE /] }
+        : moving(situation, [...args, '--rebalance'], [/ MEET /]);
+    return { ...operation, receiver: spare };
   },
 
-  'del-node'(setting) {
-    const shards = setting.random.shuffle(owners(setting));
+  'del-node'(situation) {
+    const shards = situation.random.shuffle(owners(situation));
     const landmarks = [/ FORGET /, / RESET /];
     if (shards.length > 3) {
       const [leaver, other] = shards.map(address);
-      return moving(setting, ['del-node', other, leaver, '--drain'], landmarks);
+      return moving(situation, ['del-node', other, leaver, '--drain'], landmarks);
     }
     const surplus = shards.find(({ replicas }) => replicas.length > 1)?.replicas[0];
     return surplus && { args: ['del-node', address(shards[0]), nameOf(surplus)], landmarks };
   },
 
-  failover(setting) {
-    const replica = setting.random.pick(owners(setting).flatMap(({ replicas }) => replicas));
-    return replica && { args: ['failover', nameOf(replica)], landmarks: [/ FAILOVER$/] };
+  failover(situation) {
+    const replica = situation.random.pick(owners(situation).flatMap(({ replicas }) => replicas));
+    if (!replica) return undefined;
+    const receiver = situation.arena.serverOf(replica);
+    return { args: ['failover', nameOf(replica)], landmarks: [/ FAILOVER$/], receiver };
   },
 };
 
@@ -109,7 +118,7 @@ export function heirOf(id: string, atStart: Topology, now: Topology) {
   return members.find((node) => now.byId.get(node.id)?.slots.isEmpty === false)?.id ?? id;
 }
 
-function moving({ engine, random }: Setting, args: string[], more: RegExp[] = []): Operation {
+function moving({ engine, random }: Situation, args: string[], more: RegExp[] = []): Operation {
   // Whatever the fault, a verification must not raise a false alarm or disturb the move.
   const verify = random.chance(0.2) ? ['--verify'] : [];
   return {
@@ -118,7 +127,7 @@ function moving({ engine, random }: Setting, args: string[], more: RegExp[] = []
   };
 }
 
-function owners({ topology }: Setting) {
+function owners({ topology }: Situation) {
   return topology.shards.filter(({ primary }) => !primary.slots.isEmpty);
 }
 
@@ -126,6 +135,6 @@ function address({ primary }: Shard) {
   return nameOf(primary);
 }
 
-function entry({ topology, random }: Setting) {
+function entry({ topology, random }: Situation) {
   return nameOf(random.pick(topology.nodes));
 }

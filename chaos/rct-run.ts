@@ -1,12 +1,13 @@
 import { createInterface } from 'node:readline';
 import { execa } from 'execa';
 import { onCleanup } from '../test/support/cleanup.js';
-import { RCT } from '../test/support/cli.js';
 
 const HANG_MS = 120_000;
 const LAST_STAGE = /^Wait until every node agrees/;
 // Preflight tries each command with arguments that change nothing.
 const FIRST_STAGE = /\.\.\.$/;
+
+export type Outcome = Awaited<RctRun['done']>;
 
 /** One run of the built CLI. */
 export class RctRun {
@@ -15,10 +16,11 @@ export class RctRun {
   private readonly child;
 
   constructor(
+    cli: string,
     readonly args: string[],
     cwd: string,
   ) {
-    this.child = execa(process.execPath, [RCT, ...args], {
+    this.child = execa(process.execPath, [cli, ...args], {
       cwd,
       all: true,
       reject: false,
@@ -26,9 +28,13 @@ export class RctRun {
       timeout: HANG_MS,
       killSignal: 'SIGKILL',
     });
-    this.done = this.child.then(({ exitCode, signal, timedOut, all }) => {
+    this.done = this.child.then(({ exitCode, signal, timedOut, all, stdout }) => {
       this.isRunning = false;
-      return { exit: timedOut ? 'hung' : (exitCode ?? signal), output: all };
+      return {
+        exit: timedOut ? 'hung' : (exitCode ?? signal),
+        output: all,
+        json: documentIn(stdout),
+      };
     });
     onCleanup(() => (this.signal('SIGKILL'), this.done));
   }
@@ -54,5 +60,19 @@ export class RctRun {
       const lines = createInterface(this.child.stderr).on('line', onLine);
       void this.done.then(() => resolve(undefined));
     });
+  }
+}
+
+interface Document {
+  movedSlots?: number;
+  movedKeys?: number;
+  error?: { code: string; message: string };
+}
+
+function documentIn(stdout: string): Document {
+  try {
+    return JSON.parse(stdout);
+  } catch {
+    return {};
   }
 }

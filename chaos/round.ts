@@ -1,204 +1,302 @@
-import { mkdirSync, rmSync, writeFileSync } from 'node:fs';
-import { join } from 'node:path';
-import { execa } from 'execa';
-import { findServerTool } from '../src/sandbox/find-server.js';
-import { matchNode } from '../src/topology/find-node.js';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { keySlot } from '../src/topology/key-slot.js';
-import { nameOf, nameOfId, type Topology } from '../src/topology/topology.js';
+import type { Topology } from '../src/topology/topology.js';
 import { onCleanup } from '../test/support/cleanup.js';
+import { eventually } from '../test/support/eventually.js';
+import type { TestNode } from '../test/support/node.js';
 import type { Arena } from './arena.js';
-import { CrashEvidence } from './crash-evidence.js';
-import { FAULTS } from './faults.js';
-import { heirOf, OPERATIONS, type Engine, type Setting } from './operations.js';
+import { COUNTERS } from './counters.js';
+import { drawFaults, drawOperation, UNFIT, type Choices } from './draw.js';
+import { FAULTS, NODE_FAULTS, RCT_FAULTS, type Scene } from './faults.js';
+import { Journal } from './journal.js';
+import { LossEvidence } from './loss-evidence.js';
+import type { Engine, Operation } from './operations.js';
+import { Operator } from './operator.js';
 import { Random } from './random.js';
-import { RctRun } from './rct-run.js';
+import type { Outcome } from './rct-run.js';
+import { configure, drawSettings } from './settings.js';
+import { Sickbay, type Sickness } from './sickbay.js';
+import { BURST, sortLosses, untruths } from './verdict.js';
 
-/** Narrows the random choices. */
-export interface Choices {
-  operation?: string;
-  fault?: string;
-  engine?: Engine;
+export interface Cli {
+  path: string;
+  canCallOff: boolean;
 }
 
-/** One operation, one fault, the recovery and the checks. */
+/** One operation, its faults, the recovery and the checks. */
 export class Round {
   operation = '';
-  fault = '';
   engine: Engine | 'none' = 'none';
-  /** The fault struck while rct was changing the cluster. */
-  landed = false;
+  readonly faults;
+  /** How many of them struck while rct was changing the cluster. */
+  landed = 0;
+  /** The code with which rct refused to begin. */
+  refusal?: string;
   lostKeys = 0;
   unreplicatedWrites = 0;
   unreplicatedMovedKeys = 0;
-  readonly failures: string[] = [];
-  private readonly journal: string[] = [];
-  private readonly random: Random;
-  private runs = 0;
+  rescuedWrites = 0;
+  proxyWrites = 0;
+  proxyErrors = 0;
+  readonly journal;
+  private readonly random;
+  private readonly operator;
+  private readonly sickbay;
 
   constructor(
     private readonly arena: Arena,
+    private readonly cli: Cli,
     private readonly seed: string,
-    readonly folder: string,
+    private readonly choices: Choices,
+    folder: string,
   ) {
     this.random = new Random(seed);
+    this.faults = drawFaults(this.random, choices);
+    this.journal = new Journal(folder);
+    const [{ note }, user] = [this.journal, arena.access.drawUser(this.random)];
+    note(`rct logs in as ${user}, ${arena.access.tls ? 'with' : 'without'} TLS`);
+    this.operator = new Operator(arena, this.journal, cli.path, user);
+    this.sickbay = new Sickbay(arena, this.random, { user, note, wanted: choices.sickness });
   }
 
-  async play(choices: Choices) {
-    rmSync(this.folder, { recursive: true, force: true });
-    mkdirSync(this.folder, { recursive: true });
-    await this.steps(choices).catch((error) => this.fail(`the round broke off: ${error.stack}`));
-    if (this.failures.length === 0) return rmSync(this.folder, { recursive: true });
-    writeFileSync(join(this.folder, 'round.log'), `${this.journal.join('\n')}\n`);
-    for (const server of this.arena.servers) {
-      writeFileSync(join(this.folder, `server-${server.port}.log`), server.log());
-    }
+  async play() {
+    await this.steps().catch((error) => {
+      this.journal.note(`the round broke off: ${error.stack}`);
+      this.journal.breakdown = error.message;
+    });
+    this.journal.close(this.arena.servers);
   }
 
-  private async steps(choices: Choices) {
-    const { arena, random } = this;
-    const topology = await arena.caughtUp();
-    await this.noteViews('before');
-    const engine = choices.engine ?? (arena.hasAtomic && random.chance(0.5) ? 'atomic' : 'migrate');
-    const setting = { arena, topology, random, engine, folder: this.folder };
-    const { name, args, landmarks, replan } = await choose(setting, choices.operation);
-    const rival = await choose(setting, 'reshard');
-    this.operation = name;
-    this.fault = choices.fault ?? random.pick(Object.keys(FAULTS));
-    if (args.includes('--engine')) this.engine = engine;
-
-    const evidence = new CrashEvidence(arena.servers);
-    const writers = await arena.workload.start(
-      () => arena.answering,
-      new Random(`${this.seed} writes`),
-    );
+  private async steps() {
+    const { arena, random, journal, operator, sickbay, faults } = this;
+    const atStart = await arena.caughtUp();
+    const { operation, rival } = await this.prepare(atStart);
+    const keys = [...arena.workload.keys, ...arena.typedKeys.keys, ...COUNTERS];
+    const before = await this.stateOfServers();
+    const evidence = new LossEvidence(arena.servers);
+    const writes = new Random(`${this.seed} writes`);
+    const writers = await arena.workload.start(() => arena.answering, writes, random.chance(0.5));
     onCleanup(writers.stop);
-    const run = this.start([...args, '--yes', '--verbose', '--timeout', '15s']);
-    const landmark = random.pick(landmarks);
-    const isFrequent = / (IMPORTING|MIGRATING|MIGRATE|NODE) /.test(landmark.source);
+    const counting = await arena.counters.start(new Random(`${this.seed} counters`));
+    onCleanup(counting.stop);
+
+    const run = operator.start([...operation.args, '--yes', '--verbose', ...this.pace()]);
+    const landmark = random.pick(operation.landmarks);
+    const isFrequent = /^ (IMPORTING|MIGRATING|MIGRATE|SETSLOT) /.test(landmark.source);
     const nth = isFrequent ? random.between(1, 20) ** 2 : 1;
-    const line = this.fault === 'none' ? undefined : await run.suspendAt(landmark, nth);
+    const strikes = faults.filter((fault) => fault in FAULTS);
+    const line = strikes.length > 0 ? await run.suspendAt(landmark, nth) : undefined;
     if (line !== undefined) {
-      const named = arena.servers.filter(
-        ({ id, port }) => line.includes(`${port} `) || line.includes(id),
-      );
-      const victim = random.pick(named.length > 0 && random.chance(0.8) ? named : arena.members);
-      this.landed = run.isRunning;
-      this.note(`${this.fault}, with ${victim.address} as the victim, after: ${line}`);
-      const runRival = () => this.finish(this.start([...rival.args, '--yes']));
-      const note = (text: string) => this.note(text);
-      await FAULTS[this.fault]({ arena, random, run, victim, evidence, writers, runRival, note });
+      journal.note(`rct is suspended after: ${line.slice(0, 300)}`);
+      const runRival = () => operator.finish(operator.start([...rival.args, '--yes']));
+      const scene = {
+        arena,
+        random,
+        run,
+        evidence,
+        sickbay,
+        withoutWrites: (action: () => Promise<unknown>) =>
+          writers.without(() => counting.without(action)),
+        runRival,
+        note: journal.note,
+      };
+      const victim = () => this.drawVictim(line, operation);
+      await this.strike(strikes, () => ({ ...scene, victim: victim() }));
+      if (!sickbay.isEmpty && random.chance(0.3)) await sleep(500).then(() => sickbay.mend());
+    }
+    const outcome = await operator.finish(run);
+    if (outcome.exit === 2) throw new Error(`rct took its arguments amiss: ${outcome.output}`);
+    if (outcome.exit === 3 && line === undefined) {
+      this.refusal = outcome.json.error?.code ?? 'unknown';
+      const after = await this.stateOfServers();
+      if (after !== before) journal.fail(`rct refused, and changed\n${before}\ninto\n${after}`);
+    }
+
+    const afterRun = await this.recover(operation, outcome, atStart, evidence);
+    await Promise.all([writers.stop(), counting.stop()]);
+    await journal.noteViews('after', arena.servers);
+    const losses = await this.countLosses(evidence, atStart);
+    this.judgeProxy();
+    const wasAlone = !faults.includes('second-rct');
+    const account = { outcome, atStart, afterRun, keys, losses, evidence, wasAlone };
+    for (const untruth of untruths(account)) journal.fail(untruth);
+  }
+
+  /** Draws the operation and the settings, and makes a node unfit if that is the fault. */
+  private async prepare(topology: Topology) {
+    const { arena, random, journal, choices, faults } = this;
+    await journal.noteViews('before', arena.servers);
+    const engines: Engine[] = arena.hasAtomic ? ['migrate', 'atomic'] : ['migrate'];
+    // `auto` may go key by key, and without --rate nobody could say how large a burst is.
+    if (arena.hasAtomic && !this.has(/crash|partition/)) engines.push('auto');
+    const engine = choices.engine ?? random.pick(engines);
+    const situation = { arena, topology, random, engine, folder: journal.folder };
+    const isUnfit = faults.includes(UNFIT);
+    const operation = drawOperation(situation, choices.operation, isUnfit);
+    const rival = drawOperation({ ...situation, engine: 'migrate' }, 'reshard');
+    this.operation = operation.name;
+    if (operation.args.includes('--engine')) this.engine = engine;
+
+    const files = this.has(/crash|partition|sickness|unfit/);
+    const isSlow = !['none', 'migrate'].includes(this.engine) && !isUnfit;
+    const slow = isSlow ? arena.members.filter((node) => node !== operation.receiver) : [];
+    const drawn = await drawSettings(arena, topology, new Random(`${this.seed} settings`), {
+      files,
+      slow,
+    });
+    journal.note(`settings:\n${drawn}`);
+    if (isUnfit) {
+      const among: Record<string, Sickness[]> = {
+        failover: ['evicting'],
+        'add-node': ['evicting', 'misconf', 'noreplicas', 'oom', 'noperm'],
+      };
+      await this.sickbay.sicken(operation.receiver!, among[operation.name]);
+    }
+    return { operation, rival };
+  }
+
+  /** Flags that bound a burst, and make rct's patience as short as the node timeout is here. */
+  private pace() {
+    const isRated = this.engine === 'migrate' && this.has(/crash|partition/);
+    return [
+      ...['--timeout', this.has(/sickness|unfit/) ? '4s' : '15s'],
+      ...(this.has(/partition/) ? ['--connect-timeout', '1s'] : []),
+      ...(isRated ? ['--rate', `${BURST * 10}`] : []),
+    ];
+  }
+
+  private has(pattern: RegExp) {
+    return this.faults.some((fault) => pattern.test(fault));
+  }
+
+  private drawVictim(line: string, { receiver }: Operation): TestNode {
+    const { arena, random } = this;
+    const running = arena.servers.filter(({ alive }) => alive);
+    const named = running.filter(({ id, port }) => line.includes(`${port} `) || line.includes(id));
+    if (receiver?.alive && random.chance(this.has(/sickness/) ? 0.6 : 0.3)) return receiver;
+    return random.pick(named.length > 0 && random.chance(0.8) ? named : arena.answering);
+  }
+
+  /** A fault against rct strikes while the one before it lasts. Any other waits for its end. */
+  private async strike([first, second]: string[], nextScene: () => Scene) {
+    const { arena, random, journal } = this;
+    const strikeOne = async (fault: string) => {
+      const scene = nextScene();
+      if (scene.run.isRunning) this.landed++;
+      journal.note(`${fault}, with ${scene.victim.address} as the victim`);
+      await FAULTS[fault](scene).catch(async (error) => {
+        if (this.sickbay.isEmpty) throw error;
+        // A node that cannot save stops as soon as it is a replica, which can be at any moment.
+        await eventually(() => !scene.victim.alive, 3000).catch(() => Promise.reject(error));
+        journal.note(`${scene.victim.address} stopped by itself before ${fault} could strike`);
+      });
+      scene.run.signal('SIGCONT');
+      return scene.run;
+    };
+    if (second in RCT_FAULTS && first in NODE_FAULTS) {
+      const delay = sleep(random.between(100, 2500));
+      await Promise.all([strikeOne(first), delay.then(() => strikeOne(second))]);
+      return;
+    }
+    const run = await strikeOne(first);
+    if (!second) return;
+    if (first in NODE_FAULTS) {
+      // A shard that loses its primary while its replica is still syncing has no copy to go on with.
+      run.signal('SIGSTOP');
+      await arena.quiet();
       run.signal('SIGCONT');
     }
-    const first = await this.finish(run);
+    await sleep(random.between(10, 100));
+    run.signal('SIGSTOP');
+    await strikeOne(second);
+  }
 
+  /** Gives the cluster as the first run left it. */
+  private async recover(
+    operation: Operation,
+    first: Outcome,
+    atStart: Topology,
+    evidence: LossEvidence,
+  ) {
+    const { arena, random, journal, operator, sickbay } = this;
+    const callOff = this.cli.canCallOff && random.chance(0.3) ? ['--call-off'] : [];
+    evidence.keepFiles();
+    const stopped = await sickbay.restartStopped();
+    if (stopped.length > 0 && !this.faults.includes('sickness')) {
+      journal.fail(`${stopped[0].address} crashed`);
+    }
+    const isStuck = first.exit === 1 && !sickbay.isEmpty && stopped.length === 0;
+    if (isStuck && random.chance(0.6)) await operator.tryFix(callOff);
+    await sickbay.mend();
     await arena.quiet();
-    await this.noteViews('before the recovery');
-    const entry = async () => arena.serverOf((await arena.observe()).shards[0].primary).address;
-    await this.mustPass(['fix', await entry(), '--yes']);
-    const again = [...(await this.withCurrentPrimaries(args, topology)), '--yes'];
-    let second = await this.finish(this.start(again));
-    if (replan && second.exit === 3 && second.output.includes('since this plan was saved')) {
-      replan(await arena.observe());
-      second = await this.finish(this.start(again));
-    }
-    this.requireSuccess(args[0], second);
-    const address = await entry();
-    await Promise.all([this.mustPass(['check', address]), this.redisCliCheck(address)]);
-    await writers.stop();
-    await this.noteViews('after');
-
-    await arena.recount();
-    const lost = await arena.workload.readBack(arena.members);
-    const excused = evidence.excusedValues();
-    for (const { key, acknowledged, found } of lost) {
-      const slot = keySlot(key);
-      const verdict = excused.has(acknowledged) ? 'unreplicated' : 'LOST';
-      this.note(`${verdict}: ${key} in slot ${slot} should be ${acknowledged} and is ${found}`);
-      if (verdict === 'LOST') this.lostKeys++;
-      else if (evidence.cameByMove(slot, topology)) this.unreplicatedMovedKeys++;
-      else this.unreplicatedWrites++;
-    }
-    if (this.lostKeys > 0) this.fail(`${this.lostKeys} keys lost`);
-    if (lost.length === 0 && /^Error: .* no delete or expiry explains/m.test(first.output)) {
-      this.fail('--verify reported a loss, and there was none');
-    }
+    evidence.close();
+    const afterRun = await eventually(() => arena.observe());
+    await journal.noteViews('before the recovery', arena.servers);
+    if (!this.refusal) await operator.fix(callOff);
+    // A node that was unfit is mended now, so the command must work.
+    if (!this.refusal || this.faults.includes(UNFIT)) await operator.runAgain(operation, atStart);
+    await operator.check();
+    return afterRun;
   }
 
-  /** Slots move between primaries, so after a failover the command names the shard's new one. */
-  private async withCurrentPrimaries(args: string[], atStart: Topology) {
-    const now = await this.arena.observe();
-    const current = (address: string) => {
-      const named = atStart.nodes.find((node) => nameOf(node) === address)!;
-      return nameOfId(now, heirOf(named.id, atStart, now));
+  private async countLosses(evidence: LossEvidence, atStart: Topology) {
+    const { arena, journal } = this;
+    const owners = await eventually(() => arena.recount().then(() => arena.owners()), 20_000);
+    const gone = [
+      ...(await arena.workload.readBack(owners)),
+      ...(await arena.typedKeys.readBack(owners)),
+      ...(await arena.counters.readBack(owners)),
+    ];
+    // Redis 6 logs a moved key's time to live, and not its end. A restart begins that time anew.
+    const { version } = await owners.anyServer.info();
+    const mayBeLateMs = parseInt(version) < 7 ? performance.now() : 0;
+    const harmed = gone.filter(({ lateMs = Infinity }) => lateMs > mayBeLateMs);
+    const losses = sortLosses(harmed, evidence, atStart, journal.rescuedMarks());
+    for (const [kind, some] of Object.entries(losses)) {
+      for (const { key, mark = 'as it was', found } of some) {
+        journal.note(`${kind}: ${key} in slot ${keySlot(key)} should be ${mark} and is ${found}`);
+      }
+    }
+    const { unexplained, pastOneBurst, unreplicatedWrites, unreplicatedMovedKeys } = losses;
+    this.unreplicatedWrites = unreplicatedWrites.length;
+    this.unreplicatedMovedKeys = unreplicatedMovedKeys.length;
+    this.rescuedWrites = losses.rescuedWrites.length;
+    this.lostKeys = unexplained.length + pastOneBurst.length;
+    if (unexplained.length > 0) journal.fail(`${unexplained.length} keys lost`);
+    if (pastOneBurst.length > 0)
+      journal.fail(`${pastOneBurst.length} moved keys lost beyond one burst`);
+    if (journal.isClean) {
+      for (const server of arena.servers)
+        await configure(arena, server, { 'min-replicas-to-write': 0 });
+      await arena.workload.preload(owners);
+      await arena.counters.reset(owners);
+    }
+    return losses;
+  }
+
+  /** Where every node ran and was within reach all along, the proxy's clients may see no error. */
+  private judgeProxy() {
+    const { journal } = this;
+    const { acknowledged, errors, faults } = this.arena.counters.tally;
+    [this.proxyWrites, this.proxyErrors] = [acknowledged, errors.length];
+    journal.save('proxy.log', this.arena.counters.proxyLog());
+    for (const error of errors) journal.note(`through the proxy: ${error}`);
+    if (errors.length > 0 && !this.has(/crash|partition|freeze|cut-connections|sickness|unfit/)) {
+      journal.fail(`${errors.length} errors through the proxy, such as ${errors[0]}`);
+    }
+    for (const fault of faults.slice(0, 5)) journal.fail(fault);
+  }
+
+  /** All that a refusal must leave as it is, but for the keys, which are read in any case. */
+  private async stateOfServers() {
+    const stateOf = async (server: TestNode) => {
+      const view = await server.text('CLUSTER', 'NODES');
+      const [id, , , primary, , , , , ...slots] = /.*myself.*/.exec(view)![0].split(' ');
+      const users = `${await server.call('ACL', 'USERS')}`;
+      return [server.address, id, primary, ...slots, view.trim().split('\n').length, users].join(
+        ' ',
+      );
     };
-    const namesShard = (index: number) => ['--to', '--from', '--weight'].includes(args[index - 1]);
-    // A new replica that has been promoted is named by its shard, as bare --replica would refuse it.
-    const added = args.includes('--replica') ? matchNode(now, args[1]) : undefined;
-    const follower = added && now.nodes.find(({ primaryId }) => primaryId === added.id);
-    if (follower)
-      return args.flatMap((arg) => (arg === '--replica' ? ['--replica-of', follower.id] : arg));
-    return args.map((arg, index) => (namesShard(index) ? arg.replace(/^[^=]+/, current) : arg));
+    return (await Promise.all(this.arena.servers.map(stateOf))).join('\n');
   }
-
-  private start(args: string[]) {
-    this.note(`rct ${args.join(' ')}`);
-    return new RctRun(args, this.folder);
-  }
-
-  /** Under a fault rct may fail, but it may not hang or crash. */
-  private async finish(run: RctRun) {
-    const { exit, output } = await run.done;
-    const file = `rct-${++this.runs}-${run.args[0]}.log`;
-    writeFileSync(join(this.folder, file), output);
-    this.note(`rct ${run.args[0]} ended with ${exit} (${file})`);
-    if (exit === 'hung') this.fail(`rct ${run.args[0]} hung`);
-    if (/Unexpected error|^Node\.js v/m.test(output)) this.fail(`rct ${run.args[0]} crashed`);
-    return { exit, output };
-  }
-
-  private async mustPass(args: string[]) {
-    this.requireSuccess(args[0], await this.finish(this.start(args)));
-  }
-
-  private requireSuccess(command: string, { exit, output }: Awaited<RctRun['done']>) {
-    const cause = /^(Error|Refused).*/im.exec(output)?.[0] ?? '';
-    if (exit !== 0) this.fail(`in the recovery, rct ${command} ended with ${exit}. ${cause}`);
-  }
-
-  private async redisCliCheck(address: string) {
-    const options = { all: true, reject: false, timeout: 60_000 } as const;
-    const { exitCode, all } = await execa(
-      await findServerTool('cli'),
-      ['--cluster', 'check', address],
-      options,
-    );
-    writeFileSync(join(this.folder, 'redis-cli-check.log'), all);
-    const complaint = /.*(\[ERR\]|\[WARNING\]|Could not connect).*/.exec(all)?.[0];
-    if (exitCode !== 0 || complaint)
-      this.fail(`redis-cli --cluster check: ${complaint ?? exitCode}`);
-  }
-
-  private async noteViews(when: string) {
-    const own = async (server: Arena['servers'][number]) =>
-      /.*myself.*/.exec(await server.text('CLUSTER', 'NODES').catch(String))?.[0].slice(0, 400);
-    this.note(`${when}:\n${(await Promise.all(this.arena.servers.map(own))).join('\n')}`);
-  }
-
-  private note(text: string) {
-    this.journal.push(`${new Date().toISOString().slice(11, 23)} ${text}`);
-  }
-
-  private fail(reason: string) {
-    this.note(`FAILED: ${reason}`);
-    this.failures.push(reason);
-  }
-}
-
-/** The wanted operation or, where the cluster's shape does not allow that one, any other. */
-async function choose(setting: Setting, wanted?: string) {
-  for (const name of [wanted ?? [], setting.random.shuffle(Object.keys(OPERATIONS))].flat()) {
-    const operation = await OPERATIONS[name](setting);
-    if (operation) return { name, ...operation };
-  }
-  throw new Error('no operation is possible');
 }
