@@ -14,6 +14,8 @@ export interface Bench {
   cli: string;
   /** How many times to measure each contender. */
   runs: number;
+  /** Under 1, the largest scenarios do only this share of their work. It is for tuning. */
+  scale: number;
 }
 
 export interface Sample {
@@ -28,10 +30,13 @@ export interface Sample {
 
 export interface Row extends Sample {
   name: string;
+  /** The time of each run. */
+  eachMs?: number[];
 }
 
 export interface Outcome {
-  rows: Row[];
+  /** Or a table of the scenario's own. */
+  rows: Row[] | string;
   targets: { text: string; met: boolean }[];
 }
 
@@ -60,7 +65,11 @@ export async function compare(runs: number, contenders: Record<string, () => Pro
       samples[index].push(await measure().finally(() => cleanUp(mark)));
     }
   }
-  return Object.keys(contenders).map((name, index): Row => ({ name, ...summary(samples[index]) }));
+  return Object.keys(contenders).map((name, index): Row => ({
+    name,
+    eachMs: samples[index].map(({ ms }) => ms),
+    ...summary(samples[index]),
+  }));
 }
 
 /** The whole process, from its start to its exit. It must exit 0. */
@@ -92,6 +101,14 @@ export function timesAsFast(ours: Row, peer: Row, goal: number) {
   const ratio = peer.ms / ours.ms;
   const text = `${ratio.toFixed(2)} times as fast as ${peer.name} (target: ${goal})`;
   return { text, met: ratio >= goal };
+}
+
+/** The same for rct's slowest run. */
+export function alwaysTimesAsFast(ours: Row, peer: Row, goal: number) {
+  const ratios = (ours.eachMs ?? [ours.ms]).map((ms) => peer.ms / ms);
+  const each = ratios.map((ratio) => ratio.toFixed(2)).join(', ');
+  const text = `${each} times as fast as ${peer.name} (target: ${goal} in each run)`;
+  return { text, met: Math.min(...ratios) >= goal };
 }
 
 export function percentile(values: number[], fraction: number) {

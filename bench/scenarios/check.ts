@@ -15,8 +15,8 @@ const check: Scenario = {
       'redis-cli': () => timeProcess(cli, ['--cluster', 'check', cluster.address]),
     });
     const ratio = rows[0].ms / rows[1].ms;
-    const text = `${ratio.toFixed(2)} times as long as node -e 0 (target: within 4)`;
-    return { rows, targets: [{ text, met: ratio <= 4 }] };
+    const text = `${ratio.toFixed(2)} times as long as node -e 0 (target: within 3.5)`;
+    return { rows, targets: [{ text, met: ratio <= 3.5 }] };
   },
 };
 

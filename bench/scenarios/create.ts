@@ -37,7 +37,8 @@ async function isReady(node: TestNode) {
   const [{ lines, myself }, state] = await Promise.all([node.view(), node.text('CLUSTER', 'INFO')]);
   return (
     state.includes('cluster_state:ok') &&
-    lines.filter(({ role }) => role === 'replica').length === NODES / 2 &&
+    // A node can hear that another is a replica before it knows that one's primary.
+    lines.filter(({ primaryId }) => primaryId !== undefined).length === NODES / 2 &&
     (myself.role === 'primary' || (await node.info()).linkUp)
   );
 }

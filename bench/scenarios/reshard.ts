@@ -4,11 +4,16 @@ import { SlotSet } from '../../src/topology/slots.js';
 import { startCluster } from '../../test/support/cluster.js';
 import { fill } from '../../test/support/keys.js';
 import { startRelay } from '../../test/support/relay.js';
-import { compare, timesAsFast, type Scenario, type ServerName } from '../harness.js';
-import { reshardTools, timeMove, type Tool } from '../moves.js';
+import {
+  alwaysTimesAsFast,
+  compare,
+  timesAsFast,
+  type Scenario,
+  type ServerName,
+} from '../harness.js';
+import { PIPELINED, reshardTools, timeMove, writerTargets, type Tool } from '../moves.js';
 
 const VALUE = { valueBytes: 100 };
-const PIPELINED = ['--cluster-pipeline', '1000'];
 
 const onSixNodes = (program: string, keys: number, tool: Tool) => async () => {
   const cluster = await startCluster({ program, replicas: 1 });
@@ -25,13 +30,7 @@ const reshard: Scenario = {
       'redis-cli': onSixNodes(program, 500_000, peer()),
       'redis-cli, pipeline 1000': onSixNodes(program, 500_000, peer(...PIPELINED)),
     });
-    const { p99Ms = NaN, clientErrors } = rows[0];
-    const targets = [
-      timesAsFast(rows[0], rows[1], 1.8),
-      { text: `the writer's p99 is ${p99Ms.toFixed(1)} ms (target: under 10)`, met: p99Ms < 10 },
-      { text: `the writer had ${clientErrors} errors (target: none)`, met: clientErrors === 0 },
-    ];
-    return { rows, targets };
+    return { rows, targets: [timesAsFast(rows[0], rows[1], 1.8), ...writerTargets(rows[0])] };
   },
 };
 
@@ -72,7 +71,7 @@ const distant: Scenario = {
       'redis-cli': measure(peer()),
       'redis-cli, pipeline 1000': measure(peer(...PIPELINED)),
     });
-    return { rows, targets: [timesAsFast(rows[0], rows[1], 8)] };
+    return { rows, targets: [alwaysTimesAsFast(rows[0], rows[1], 8), ...writerTargets(rows[0])] };
   },
 };
 
@@ -115,6 +114,9 @@ function onServer(server: ServerName, peerName: string, goal: number): Scenario 
       const rows = await compare(runs, {
         rct: onSixNodes(program, 1_000_000, rct),
         [peerName]: onSixNodes(program, 1_000_000, peer()),
+        ...(server === 'valkey-8' && {
+          'valkey-cli, pipeline 1000': onSixNodes(program, 1_000_000, peer(...PIPELINED)),
+        }),
         ...(server === 'valkey-9' && {
           'valkey-cli, atomic': onSixNodes(program, 1_000_000, atomic),
         }),
