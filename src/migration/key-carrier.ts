@@ -1,4 +1,5 @@
 import type { Cluster } from '../cluster/cluster.js';
+import type { NodeConnection } from '../connection/node-connection.js';
 import { ReplyError } from '../connection/node-errors.js';
 import { asText, type Argument, type Command, type Reply } from '../connection/replies.js';
 import { allEnded } from '../connection/wait.js';
@@ -24,6 +25,8 @@ export interface CarrierOptions {
   readonly timeoutMs?: number;
   /** Hears of the target's copies that are about to be replaced. */
   readonly onReplace?: (copies: readonly KeyCopy[]) => void;
+  /** Gives the connection to a database of the source, in place of the shared one. */
+  readonly atSource?: (database: number) => NodeConnection;
 }
 
 /**
@@ -80,7 +83,7 @@ export class KeyCarrier {
     keys: readonly Buffer[],
     winner: 'source' | 'target',
   ): Promise<number> {
-    const source = this.cluster.connection(this.source.id, database);
+    const source = this.atSource(database);
     try {
       const reply = await this.write(database, this.command(database, keys));
       return asText(reply) === 'NOKEY' ? 0 : keys.length;
@@ -92,8 +95,8 @@ export class KeyCarrier {
     const twins = await readCopies(target, database, keysOf(left));
     const ours = left.filter(({ key }) => twins.some((twin) => twin.key === key));
     if (ours.length === 0) return keys.length - left.length;
-    const atSource = { node: this.source.id, copies: ours };
-    const atTarget = { node: this.target.id, copies: twins };
+    const atSource = { connection: source, copies: ours };
+    const atTarget = { connection: target, copies: twins };
     const [losers, winners] = winner === 'source' ? [atTarget, atSource] : [atSource, atTarget];
     await this.options.rescue.save(await differingTwins(this.cluster, losers, winners));
     if (winner === 'source') {
@@ -106,7 +109,12 @@ export class KeyCarrier {
 
   /** Sends writes to the source, also if it refuses those of clients. Gives the last reply. */
   write(database: number, ...commands: Command[]): Promise<Reply> {
-    return sendLifted({ cluster: this.cluster, node: this.source, database }, this.lifts, commands);
+    const connection = this.atSource(database);
+    return sendLifted(
+      { cluster: this.cluster, node: this.source, connection },
+      this.lifts,
+      commands,
+    );
   }
 
   /** Moves nothing, as its key does not exist. Like any write, it waits while its node is paused. */
@@ -131,6 +139,10 @@ export class KeyCarrier {
       'KEYS',
       ...keys.map(asArgument),
     ];
+  }
+
+  private atSource(database: number): NodeConnection {
+    return this.options.atSource?.(database) ?? this.cluster.connection(this.source.id, database);
   }
 
   // The source uses TLS by its own `tls-cluster`, whichever kind of port rct was shown.

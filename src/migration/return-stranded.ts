@@ -10,6 +10,7 @@ import { allEnded, Pending, throwIfStopped } from '../connection/wait.js';
 import { replicatesMarks } from '../topology/server-traits.js';
 import { SlotSet } from '../topology/slots.js';
 import { replicasOf, type ReachableNode } from '../topology/topology.js';
+import { BrieflyImporting } from './briefly-importing.js';
 import type { MoveContext, WatchContext } from './context.js';
 import { EndsWatch } from './ends-watch.js';
 import type { Ends } from './ends.js';
@@ -62,6 +63,8 @@ export async function findStrandedSlots(
  * If the owner still has a slot marked MIGRATING, a move is being called off. The owner takes no
  * key there until the mark is gone, and from then on its clients miss the keys that are still away.
  * So each such slot is closed on its own, at the last moment, and opened again if its keys are stuck.
+ * The holder closes it to clients with the first MIGRATE. A client that was redirected just before
+ * would otherwise write a key there that has gone back, and the older copy would stay.
  */
 export async function returnStrandedKeys(
   ends: Ends,
@@ -70,10 +73,6 @@ export async function returnStrandedKeys(
 ): Promise<number> {
   const { topology, source, target } = ends;
   const { cluster, rescue, options } = context;
-  const carrier = new KeyCarrier(cluster, source, target, {
-    rescue,
-    timeoutMs: options.migrateTimeoutMs,
-  });
   const atHolder = new SlotMarker(cluster, topology, source);
   const atOwner = new SlotMarker(cluster, topology, target);
   // Clients will not see the holder's copies again, so its replicas may lag.
@@ -85,9 +84,18 @@ export async function returnStrandedKeys(
   const listed = Math.min(LISTED_KEYS, options.batch);
   let open = slots.intersect(SlotSet.of(target.migrating.keys()));
   let closing = SlotSet.none;
+  const from = replicatesMarks(source) ? target.id : source.id;
+  const atSource = (database: number): NodeConnection => {
+    const [connection, [slot]] = [cluster.connection(source.id, database), closing];
+    return slot === undefined
+      ? connection
+      : new BrieflyImporting(cluster, connection, { slot, from });
+  };
+  const timeoutMs = options.migrateTimeoutMs;
+  const carrier = new KeyCarrier(cluster, source, target, { rescue, timeoutMs, atSource });
 
   async function sendSome(group: SlotSet, database: number): Promise<number> {
-    const connection = cluster.connection(source.id, database);
+    const connection = atSource(database);
     const lists = await allEnded([...group].map((slot) => listKeys(connection, slot, listed)));
     const sized = lists.flat().map((key) => ({ ...key, database }));
     if (sized.length > 0) {
@@ -113,11 +121,7 @@ export async function returnStrandedKeys(
   try {
     await watch.confirm();
     const importing = open.intersect(SlotSet.of(source.importing.keys()));
-    await atHolder.mark(
-      slots.minus(importing),
-      'IMPORTING',
-      replicatesMarks(source) ? target.id : source.id,
-    );
+    await atHolder.mark(slots.minus(importing), 'IMPORTING', from);
     const databases = new Set([0, ...(await databasesInUse(cluster.connection(source.id)))]);
     for (const group of [...open.chunks(1), ...slots.minus(open).chunks(SLOTS_AT_ONCE)]) {
       for (const database of databases) {
@@ -133,6 +137,7 @@ export async function returnStrandedKeys(
   } finally {
     watch.close();
     await allEnded([
+      atHolder.mark(closing, 'IMPORTING', target.id),
       atOwner.mark(closing, 'MIGRATING', source.id),
       atHolder.mark(slots.minus(open), 'STABLE'),
     ]).finally(() => [atOwner, atHolder].forEach((marker) => marker.close()));

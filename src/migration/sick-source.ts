@@ -1,4 +1,5 @@
 import type { Cluster } from '../cluster/cluster.js';
+import type { NodeConnection } from '../connection/node-connection.js';
 import { ReplyError } from '../connection/node-errors.js';
 import { asList, asText, type Command, type Reply } from '../connection/replies.js';
 import { failure } from '../errors/rct-error.js';
@@ -91,11 +92,14 @@ export function describeLifts(source: ReachableNode): string[] {
 
 /** Gives the reply to the last of the commands. */
 export async function sendLifted(
-  { cluster, node, database }: { cluster: Cluster; node: ReachableNode; database: number },
+  {
+    cluster,
+    node,
+    connection,
+  }: { cluster: Cluster; node: ReachableNode; connection: NodeConnection },
   lifts: readonly Lift[],
   commands: readonly Command[],
 ): Promise<Reply> {
-  const connection = cluster.connection(node.id, database);
   if (lifts.length === 0) return (await connection.batch(commands)).at(-1) ?? null;
   const set = (valueOf: (lift: Lift) => string): Command[] =>
     lifts.map((lift) => ['CONFIG', 'SET', lift.setting, valueOf(lift)]);

@@ -5,9 +5,9 @@ import { required } from '../errors/rct-error.js';
 import { compareValues, type Held } from '../keyspace/same-value.js';
 import type { KeyCopy } from './key-copies.js';
 
-/** Copies of keys, and the ID of the node that holds them. */
+/** Copies of keys, and a connection to the database that holds them. */
 export interface Side {
-  readonly node: string;
+  readonly connection: NodeConnection;
   readonly copies: readonly KeyCopy[];
 }
 
@@ -20,10 +20,10 @@ export async function differingTwins(
   losers: Side,
   winners: Side,
 ): Promise<KeyCopy[]> {
-  const held = ({ node, copies }: Side, index: number): Held => {
-    const dump = required(copies[index], 'a twin');
-    return { dump, connection: new Asking(cluster, cluster.connection(node, dump.database)) };
-  };
+  const held = ({ connection, copies }: Side, index: number): Held => ({
+    dump: required(copies[index], 'a twin'),
+    connection: new Asking(cluster, connection),
+  });
   const differing: KeyCopy[] = [];
   for (const [index, copy] of losers.copies.entries()) {
     const comparing = compareValues(held(losers, index), held(winners, index));

@@ -133,6 +133,29 @@ describe('a move between sick nodes', () => {
     await expectAllAt(source);
   });
 
+  it('takes no late redirected write at the target while it calls a move off', async () => {
+    const many = await fill(cluster, 150, { slots: [0], prefix: 'key:late' });
+    await target.call('CLUSTER', 'SETSLOT', 0, 'IMPORTING', source.id);
+    await source.call('CLUSTER', 'SETSLOT', 0, 'MIGRATING', target.id);
+    await source.call('MIGRATE', target.host, target.port, '', 0, 5000, 'KEYS', ...many.keys());
+    let written = '';
+    // A client that was sent to the target before the slot closed, for a key that is back by now.
+    const followRedirects = async () => {
+      const names = [...many.keys()];
+      const atHome = await source.connection.batch(names.map((key) => ['EXISTS', key]));
+      written = names[atHome.indexOf(1)];
+      const write = ['SET', written, 'newer'] as const;
+      const [, reply] = await target.connection.pipeline([['ASKING'], write]);
+      if (reply instanceof Error) await source.call(...write);
+    };
+    const { access } = await intercept(target, REAL_MIGRATE, followRedirects, 2);
+    const { rescueFiles } = await cluster.change(fix({ callOff: true }), { access });
+    const value = await source.text('GET', written);
+    await source.call('DEL', ...many.keys());
+    expect([value, rescueFiles]).to.eql(['newer', []]);
+    await expectAllAt(source);
+  });
+
   it('sets a lifted setting back after its connection broke', async () => {
     onCleanup(await demandReplicas(source, 9));
     const { access, relay } = await intercept(source, /^never$/, () => undefined);
