@@ -70,6 +70,26 @@ describe('the proxy on each server', () => {
     await eventually(async () => /^-NOAUTH/.test(await late.call('ECHO', 'e')));
   });
 
+  it('gives each of many logins at once its own answer', async () => {
+    await onAll('ACL', 'SETUSER', 'many', 'on', '>right', '+@all');
+    const clients = await Promise.all(Array.from({ length: 30 }, () => proxy.client()));
+    await Promise.all(clients.map((client) => client.call('PING')));
+    const checks = clients.map(async (client, at) => {
+      const isRight = at % 3 === 2;
+      const reply = await client.call('AUTH', 'many', isRight ? 'right' : 'wrong');
+      expect(reply).to.match(isRight ? /^OK/ : /^-WRONGPASS/);
+    });
+    await Promise.all(checks);
+  });
+
+  it('tells a client of its changed password where every user needs one', async () => {
+    await onAll('ACL', 'SETUSER', 'strict', 'on', '>old', '~*', '+@all');
+    const client = await (await startProxy(cluster, { refuseAnonymous: true })).client();
+    await client.call('AUTH', 'strict', 'old');
+    await onAll('ACL', 'SETUSER', 'strict', '<old', '>new');
+    expect(await client.call('GET', 'k')).to.match(/^-NOAUTH/);
+  });
+
   it('finds the keys of a command for a user that may not run COMMAND', async () => {
     await onAll('ACL', 'SETUSER', 'geo', 'on', '>p', '~*', '+@geo');
     const client = await (await startProxy(cluster, { holdMs: 0 })).client();

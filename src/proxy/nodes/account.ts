@@ -82,17 +82,21 @@ export class Account {
   }
 
   /** The first reply to harmless commands, from whichever node gives one. Throws a Failure. */
-  async askAny(commands: readonly Command[]): Promise<Buffer> {
-    const deadline = performance.now() + Math.max(this.context.holdMs, LEAST_ASKING_MS);
+  async askAny(
+    commands: readonly Command[],
+    { since = performance.now(), needsOwnLink = false } = {},
+  ): Promise<Buffer> {
+    const deadline = since + Math.max(this.context.holdMs, LEAST_ASKING_MS);
     const heard: { reply?: Buffer; loss?: Loss } = {};
     let announce = (): void => undefined;
     const answered = new Promise<void>((resolve) => (announce = resolve));
     do {
       for (const node of this.context.nodes.inOrderOfHealth()) {
-        const link = this.sharedLink(node);
+        const link = needsOwnLink ? this.borrow(node) : this.sharedLink(node);
         if (!link || link.isStalled) continue;
         const asking = ask(link, commands).then((result) => {
           if (!Buffer.isBuffer(result)) return void (heard.loss = result);
+          if (needsOwnLink) this.giveBack(link);
           heard.reply ??= result;
           announce();
         });

@@ -1,3 +1,4 @@
+import type { Command } from '../../connection/replies.js';
 import { error, isError } from '../resp/frames.js';
 import { Account } from './account.js';
 import { DEFAULT_USER, greetingOf, NO_PASSWORD, PASSWORDLESS, type Identity } from './greeting.js';
@@ -11,6 +12,8 @@ const LONGEST_CREDENTIAL = 16_384;
 const WRONGPASS = error('WRONGPASS invalid username-password pair or user is disabled.');
 // Each try without a password leaves a line in the node's ACL LOG.
 const NEEDS_PASSWORD_MS = 1000;
+// Each takes a connection to a node.
+const LOGINS_AT_ONCE = 8;
 
 /** Checks each login with the cluster, and keeps an account for each identity that has passed. */
 export class Accounts {
@@ -18,18 +21,22 @@ export class Accounts {
   /** Its links carry nothing but AUTH, so it does not matter whom they are logged in as. */
   private readonly door: Account;
   private readonly needPassword = new Map<string, number>();
+  /** The latest logins, oldest first. */
+  private readonly logins: Promise<unknown>[] = [];
 
   constructor(
     private readonly context: LinkContext,
     private readonly options: { refuseAnonymous: boolean; fromReplicas: boolean },
   ) {
     this.door = new Account([], context);
+    // So that it keeps its spare links.
+    this.door.clients = 1;
   }
 
   /** The cluster's reply to AUTH. It is asked every time, so an old password lets nobody in. */
   async check(user: Buffer | undefined, password: Buffer): Promise<Buffer> {
     if (Math.max(user?.length ?? 0, password.length) > LONGEST_CREDENTIAL) return WRONGPASS;
-    const reply = await this.door.askAny([user ? ['AUTH', user, password] : ['AUTH', password]]);
+    const reply = await this.tryLogin(user ? ['AUTH', user, password] : ['AUTH', password]);
     if (isError(reply) || !this.options.refuseAnonymous) return reply;
     return (await this.needsNoPassword(user ?? DEFAULT_USER)) ? PASSWORDLESS : reply;
   }
@@ -67,10 +74,24 @@ export class Accounts {
     }
   }
 
+  /**
+   * Some servers leave out their reply to a wrong password while an earlier reply is unsent. On a
+   * shared link, that login would then get the reply to the next one.
+   */
+  private tryLogin(command: Command): Promise<Buffer> {
+    const since = performance.now();
+    const earlier = this.logins.length === LOGINS_AT_ONCE ? this.logins.shift() : undefined;
+    const reply = Promise.resolve(earlier).then(() =>
+      this.door.askAny([command], { since, needsOwnLink: true }),
+    );
+    this.logins.push(reply.catch(() => undefined));
+    return reply;
+  }
+
   private async needsNoPassword(user: Buffer): Promise<boolean> {
     const name = user.toString('latin1');
     if (this.needPassword.has(name)) return false;
-    if (!isError(await this.door.askAny([['AUTH', user, NO_PASSWORD]]))) return true;
+    if (!isError(await this.tryLogin(['AUTH', user, NO_PASSWORD]))) return true;
     this.needPassword.set(name, performance.now() + NEEDS_PASSWORD_MS);
     return false;
   }

@@ -18,7 +18,6 @@ const LEAST_PATIENCE_MS = 5000;
 const REST_MS = 50;
 const KEEP_ALIVE_MS = 15_000;
 const PUSH = 0x3e;
-const PING = strings(['PING']);
 
 export interface Loss {
   /** The request had been written, so the node may have run it. */
@@ -88,7 +87,7 @@ export class Link {
     if (this.idleTicks >= IDLE_TICKS && this.steps.length === 0) {
       this.steps.push({ command: ['PING'] });
       this.outbox.writeTo(undefined);
-      this.socket?.write(PING);
+      this.sendStep();
     }
     this.idleTicks = 0;
     this.waiters.push(waiter);
@@ -185,9 +184,12 @@ export class Link {
       .on('end', onEnd)
       .on('close', onEnd);
     // A password is written only to a node whose certificate has passed.
-    socket.once(tls ? 'secureConnect' : 'connect', () => {
-      socket.write(Buffer.concat(this.steps.map(({ command }) => strings(command))));
-    });
+    socket.once(tls ? 'secureConnect' : 'connect', () => this.sendStep());
+  }
+
+  // One at a time, because some servers do not answer a wrong password behind another command.
+  private sendStep(): void {
+    if (this.steps[0]) this.socket?.write(strings(this.steps[0].command));
   }
 
   private fail(detail: string): void {
@@ -243,6 +245,7 @@ export class Link {
       this.close('refused the login', denial);
       return;
     }
+    this.sendStep();
     if (this.steps.length > 0) return;
     this.isGreeted = true;
     this.outbox.writeTo(this.socket);
