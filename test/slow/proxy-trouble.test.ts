@@ -156,6 +156,10 @@ describe('the proxy through trouble', function () {
       return (await replica.text('INFO', 'commandstats')).includes('cmdstat_strlen:calls=1');
     });
 
+    // A stale value would pass EXEC's check, and overwrite the newer one.
+    await client.pipeline([['WATCH', own], ['BITCOUNT', own], ['UNWATCH']]);
+    expect(await replica.text('INFO', 'commandstats')).to.not.include('cmdstat_bitcount');
+
     const slot = await primary.number('CLUSTER', 'KEYSLOT', own);
     const target = await cluster.ownerOf(SLOTS.find((other) => other !== slot)!);
     await openSlot(slot, primary, target);

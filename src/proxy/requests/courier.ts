@@ -28,6 +28,7 @@ export const TOO_LARGE = error(
 
 export interface Owner {
   readonly account: Account | undefined;
+  readonly watch: object | undefined;
   /** A request has ended. */
   wake(): void;
   /** Takes no more commands, and closes after the replies that are owed. */
@@ -199,7 +200,8 @@ export class Courier implements Carrier {
     if (request.writes || request.isKeyless || request.trouble || request.isOnOtherWay)
       return undefined;
     if (request.traits.needsPrimary || request.hasSeveralKeys) return undefined;
-    if (this.order.writesUnderWay > 0) return undefined;
+    // EXEC checks only for changes since WATCH, so what is read in between must not be older.
+    if (this.order.writesUnderWay > 0 || this.owner.watch) return undefined;
     return this.shared.nodes.readerFor(primary, request.slot);
   }
 
