@@ -7,6 +7,7 @@ import { intercept } from '../support/moves.js';
 import type { TestNode } from '../support/node.js';
 import { heardUntilEnd } from '../support/proxy-load.js';
 import { blockedOn, startProxy, type RawClient, type TestProxy } from '../support/proxy.js';
+import { startRelay } from '../support/relay.js';
 import { handOver, openSlot } from '../support/routing.js';
 
 describe('commands through the proxy', () => {
@@ -141,6 +142,29 @@ describe('commands through the proxy', () => {
     await handOver(cluster, 5, first, second);
     expect(await client.readMany(4)).to.eql([2, 'OK', 2, 2]);
     expect(await client.call('MGET', moved, left)).to.eql(['1b', '1b']);
+  });
+
+  it('keeps two redirected writes in order when the target refuses the first', async () => {
+    const [key, stays] = [`${tagOf(6)}key`, `${tagOf(6)}stays`];
+    let redirects = 0;
+    const relay = await startRelay(second.server.address);
+    // By its second refusal the writer pauses, and the reader finds that the source serves the slot.
+    relay.onReply = async (chunk) => {
+      if (chunk.includes('-MOVED') && ++redirects === 2) await openSlot(6, first, second);
+    };
+    const relayed = await startProxy(cluster, {
+      connection: cluster.open({ map: [relay.rule] }).options,
+    });
+    const [writer, reader] = [await relayed.client(), await relayed.client()];
+    await writer.call('SET', stays, 1);
+    await first.call('CLUSTER', 'SETSLOT', 6, 'MIGRATING', second.id);
+    let replies;
+    void writer
+      .pipeline(['a', 'b'].map((text) => ['APPEND', key, text]))
+      .then((r) => (replies = r));
+    while (!replies) await reader.call('GET', stays);
+    await handOver(cluster, 6, first, second);
+    expect(replies).to.eql([1, 2]);
   });
 
   it('repeats a read whose reply is lost, but never a write', async () => {

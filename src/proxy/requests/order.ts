@@ -4,7 +4,7 @@ import { Queue } from '../../collections/queue.js';
 // them and it has to be sent again. This is why:
 //
 // 1. Requests leave in order. Those of one slot that are under way together are on one socket, since
-//    nothing leaves after the routes have changed until everything before it is back.
+//    nothing leaves after the routes have changed, or follows ASK, until everything before it is back.
 // 2. Once a request is refused, nothing more leaves. When all are back, the refused ones go to the
 //    front, in their order. So a request can be overtaken only by one that was right behind it.
 // 3. A node that refuses a request and serves the next on the same key has changed its mind between
@@ -22,6 +22,8 @@ export interface Ordered {
   readonly isAlone: boolean;
   /** It has no key to order it by, so it waits for everything that goes to other places. */
   readonly isKeyless: boolean;
+  /** Where ASK has sent it. */
+  readonly askAt: object | undefined;
   number: number;
   isFence: boolean;
   atReplica: boolean;
@@ -127,7 +129,7 @@ export class Order<R extends Ordered> {
   }
 
   private mayFollow(request: R, routes: number): boolean {
-    if (routes !== this.routes || this.isAlone || request.isAlone) return false;
+    if (routes !== this.routes || this.isAlone || request.isAlone || request.askAt) return false;
     if (request.isKeyless && request.slot !== this.lastSlot) return false;
     if (request.writes && this.atReplicas > 0) return false;
     if (this.fences > 0 && this.fenced?.has(request.slot)) return false;
