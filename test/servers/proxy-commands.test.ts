@@ -167,6 +167,20 @@ describe('commands through the proxy', () => {
     expect(replies).to.eql([1, 2]);
   });
 
+  it('closes a client whose login, MULTI or SELECT no node answers', async () => {
+    const relays = await Promise.all(cluster.nodes.map(({ server }) => startRelay(server.address)));
+    const { options } = cluster.open({ map: relays.map(({ rule }) => rule) });
+    const cutOff = await startProxy(cluster, { connection: options, holdMs: 0 });
+    const clients = await Promise.all([0, 1, 2].map(() => cutOff.client()));
+    for (const known of clients.slice(1)) await known.call('GET', a);
+    for (const relay of relays) relay.onRequest = () => false;
+    clients[0].send(['SET', a, Buffer.alloc(1e6)]);
+    clients[1].send(['MULTI'], ['INCR', a], ['EXEC']);
+    clients[2].send(['SELECT', 1], ['INCR', a]);
+    await eventually(() => clients.every(({ isClosed }) => isClosed), 20_000);
+    for (const one of clients) expect(await one.rest()).to.match(/^-ERR .*\r\n$/);
+  });
+
   it('repeats a read whose reply is lost, but never a write', async () => {
     const { relay, access } = await intercept(first, /never/, () => true);
     const cutOff = await (

@@ -129,7 +129,8 @@ export function select(client: Client, args: readonly Buffer[]): Answer {
     const onReply = (reply: Buffer, { link }: { link?: { close(): void } }): void => {
       link?.close();
       if (reply.equals(OK)) change(client, { database });
-      else if (reply.length === 0) client.end();
+      // No node has answered, and the commands behind it are not meant for this database.
+      else if (!link) client.end();
       resolve(codeOf(reply) === 'ERR' && reply.includes('cluster mode') ? NO_DATABASE : reply);
     };
     client.send({ frame, slot, writes: false, traits: { ...traits, onReply } });

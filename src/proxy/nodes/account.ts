@@ -107,9 +107,9 @@ export class Account {
       await pause(ROUND_PAUSE_MS);
       if (heard.reply) return heard.reply;
     } while (performance.now() < deadline);
-    throw new Failure(
-      error(`ERR no node of the cluster answers. ${heard.loss?.detail ?? ''}`.trim()),
-    );
+    // What the client has sent behind a login or MULTI must not run without it.
+    const text = `ERR no node of the cluster answers. ${heard.loss?.detail ?? ''}`;
+    throw new Failure(error(text.trim()), true);
   }
 
   /** The same, but a recent reply will do, and so will an older one while no node answers. */
