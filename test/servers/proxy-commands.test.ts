@@ -220,6 +220,20 @@ describe('commands through the proxy', () => {
     ]);
   });
 
+  it('writes no key on the wrong end of a moving slot for a watcher that may not run EXISTS', async () => {
+    const [absent, left] = [`${tagOf(7)}absent`, `${tagOf(7)}left`];
+    for (const node of cluster.nodes) {
+      await node.call('ACL', 'SETUSER', 'watcher', 'on', '>p', '~*', '+@all', '-exists');
+    }
+    const transaction = [['WATCH', absent], ['MULTI'], ['INCR', left], ['EXEC']];
+    await client.pipeline([['AUTH', 'watcher', 'p'], ...transaction, ['SET', left, 10]]);
+    await openSlot(7, first, second);
+    const replies = await client.pipeline(transaction);
+    await client.call('FLUSHALL');
+    await handOver(cluster, 7, first, second);
+    expect(replies.at(-1)).to.equal(null);
+  });
+
   it('leaves the element when a blocked client has left', async () => {
     for (const leave of ['destroy', 'end', 'resetAndDestroy'] as const) {
       const leaver = await proxy.client();

@@ -105,8 +105,9 @@ export function exec(client: Client): Promise<void> | undefined {
  */
 async function execWatched(client: Client, transaction: Transaction): Promise<Buffer> {
   const { watch, account, protocol } = client;
-  const via = watch?.via;
   const guard = watch && account?.mayUseExists ? [strings(['EXISTS', ...watch.keys])] : [];
+  // Without the guard, the target of a move would take a write to a key that is still at the source.
+  const via = watch?.via?.asking && guard.length === 0 ? undefined : watch?.via;
   const reply = via
     ? await client.ask(whole(transaction, guard, { via, needsOwnLink: true }))
     : NOTHING;
