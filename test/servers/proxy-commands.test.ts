@@ -167,6 +167,16 @@ describe('commands through the proxy', () => {
     expect(replies).to.eql([1, 2]);
   });
 
+  it('reads on from a client that writes a whole pipeline before it reads large replies', async () => {
+    const large = Buffer.alloc(4e6);
+    await client.call('SET', a, large);
+    client.socket.pause();
+    client.send(...Array(6).fill(['GET', a]), ...Array(4).fill(['SET', b, large]));
+    await eventually(() => client.socket.writableLength === 0, 20_000);
+    client.socket.resume();
+    expect((await client.readMany(10)).at(-1)).to.equal('OK');
+  });
+
   it('closes a client whose login, MULTI or SELECT no node answers', async () => {
     const relays = await Promise.all(cluster.nodes.map(({ server }) => startRelay(server.address)));
     const { options } = cluster.open({ map: relays.map(({ rule }) => rule) });

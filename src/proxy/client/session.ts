@@ -178,8 +178,8 @@ export class Session {
     this.countedBytes = bytes;
     // Some clients write a whole pipeline before they read. And only reading shows that a blocked
     // client has left.
-    const { isBlocked } = client.courier;
-    const readsAhead = client.account && (isBlocked || client.replies.isCongested);
+    const { isBlocked, waitsForClient } = client.courier;
+    const readsAhead = client.account && (isBlocked || waitsForClient);
     const isFull = framer.bytes > (readsAhead ? budget.readAheadAllowance : SMALL_BYTES);
     const isTooMuch = unfinished > SMALL_BYTES && budget.requestBytes > LIMITS.allRequestBytes;
     if (!client.isEnding && (isTooMuch || (isFull && isBlocked))) {

@@ -68,6 +68,11 @@ export class Courier implements Carrier {
     return this.blocked !== undefined;
   }
 
+  /** Nothing more is answered until the client reads. */
+  get waitsForClient(): boolean {
+    return this.paused !== undefined || this.replies.isCongested;
+  }
+
   submit(request: Request): void {
     this.bytes += request.end - request.start;
     this.order.add(request);
