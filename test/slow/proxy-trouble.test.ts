@@ -126,6 +126,21 @@ describe('the proxy through trouble', function () {
     );
   });
 
+  it('ends blocking commands on a frozen primary that nobody replaces', async () => {
+    const bare = await startCluster();
+    const { options } = bare.open({ connectTimeoutMs: 1000 });
+    const proxy = await startProxy(bare, { connection: options, holdMs: 900 });
+    const [blocked, late] = [await proxy.client(), await proxy.client()];
+    await late.call('PING');
+    blocked.send(['BLPOP', tagOf(0), 0]);
+    await blockedOn(bare.primaries[0]);
+    for (const node of bare.nodes) await node.call('CONFIG', 'SET', 'cluster-node-timeout', 500);
+    bare.primaries[0].freeze();
+    expect(await late.call('BLPOP', tagOf(0), 1)).to.include('gave up after');
+    expect(proxy.proxy.stats.retries, 'dialling counts towards the hold').to.be.below(12);
+    expect(await blocked.read()).to.include('may or may not have run');
+  });
+
   it('keeps its subscribers when the node for channels takes no more connections', async () => {
     const { primary, own } = await firstShard();
     const proxy = await startProxy(cluster, { holdMs: 0 });

@@ -3,6 +3,7 @@ import { Queue } from '../../collections/queue.js';
 import { ConnectionError, explainSocketError, ReplyError } from '../../connection/node-errors.js';
 import type { ConnectionOptions } from '../../connection/options.js';
 import { openSocket } from '../../connection/socket-options.js';
+import { isGivenUp } from '../../routing/slot-map.js';
 import { Outbox } from '../outbox.js';
 import { codeOf, isError, ProtocolError, strings, textOf } from '../resp/frames.js';
 import { ReplyFramer } from '../resp/reply-framer.js';
@@ -133,7 +134,11 @@ export class Link {
       this.idleTicks++;
       return;
     }
-    if (this.steps.length === 0 && (this.isPatient || this.socket?.isPaused())) return;
+    const mayBeSilent = (this.isPatient && !isGivenUp(node.line)) || this.socket?.isPaused();
+    if (this.steps.length === 0 && mayBeSilent) {
+      this.silentTicks = 0;
+      return;
+    }
     const silentMs = this.silentTicks++ * TICK_MS;
     if (this.silentTicks === STALL_TICKS) {
       context.nodes.suspect(node);

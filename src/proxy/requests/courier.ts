@@ -136,6 +136,8 @@ export class Courier implements Carrier {
   }
 
   lose(request: Request, { sent, detail, denial }: Loss): void {
+    // A command that never reached the node has been held, and not blocked.
+    if (this.blocked && !sent) this.blocked.sentAt = performance.now();
     if (denial && !request.atReplica) {
       this.owner.end();
       this.finish(request, denial);
