@@ -7,7 +7,7 @@ import {
   type Command,
   type Reply,
 } from '../connection/replies.js';
-import { KNOWN_FINDERS, places, type KeyFinder } from './known-keys.js';
+import { keyCountOf, keywordOf, KNOWN_FINDERS, places, type KeyFinder } from './known-keys.js';
 
 export interface CommandInfo {
   /** `GET`, or `OBJECT ENCODING` where the server describes subcommands. */
@@ -82,7 +82,8 @@ function beginningOf(search: Map<string, Reply>): ((command: Command) => number)
   if (type !== 'keyword') return undefined;
   const [keyword, from] = [asText(spec.get('keyword')), asNumber(spec.get('startfrom'))];
   if (from < 0) return undefined;
-  return (command) => command.findIndex((word, at) => at >= from && wordOf(word) === keyword) + 1;
+  return (command) =>
+    command.findIndex((word, at) => at >= from && keywordOf(word) === keyword) + 1;
 }
 
 function continuationOf(
@@ -100,7 +101,7 @@ function continuationOf(
   if (type !== 'keynum') return undefined;
   const [countAt, firstAt, step] = [field('keynumidx'), field('firstkey'), field('keystep')];
   return (command, start) => {
-    const amount = Number(wordOf(command[start + countAt])) || 0;
+    const amount = keyCountOf(command[start + countAt]);
     return places(command, start + firstAt, start + firstAt + (amount - 1) * step, step);
   };
 }

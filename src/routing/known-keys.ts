@@ -1,5 +1,5 @@
 import { wordOf } from '../connection/command-text.js';
-import type { Command } from '../connection/replies.js';
+import type { Argument, Command } from '../connection/replies.js';
 
 /** The places of some keys in a command. */
 export type KeyFinder = (command: Command) => number[];
@@ -10,19 +10,28 @@ export function places(command: Command, first: number, last: number, step: numb
   return found;
 }
 
+/** A server compares an option's name only up to a zero byte. */
+export function keywordOf(argument: Argument | undefined): string {
+  return wordOf(argument).split('\0', 1)[0] ?? '';
+}
+
+/** A server finds the keys from the digits at the start, and only later refuses the rest. */
+export function keyCountOf(argument: Argument | undefined): number {
+  return parseInt(wordOf(argument), 10) || 0;
+}
+
 /** The place of each word up to STREAMS. As for the server, the last of a kind counts. */
 export function streamOptions(command: Command): Map<string, number> {
   const found = new Map<string, number>();
   for (let at = 1; at < command.length && !found.has('STREAMS'); at++) {
-    const word = wordOf(command[at]);
+    const word = keywordOf(command[at]);
     found.set(word, at);
     if (word === 'GROUP') at += 2;
   }
   return found;
 }
 
-const counted: KeyFinder = (command) =>
-  places(command, 3, 2 + (Number(wordOf(command[2])) || 0), 1);
+const counted: KeyFinder = (command) => places(command, 3, 2 + keyCountOf(command[2]), 1);
 
 const streams: KeyFinder = (command) => {
   const before = streamOptions(command).get('STREAMS') ?? command.length;
@@ -39,7 +48,7 @@ const SORT_OPTION_WIDTHS = new Map([
 const sorted: KeyFinder = (command) => {
   let store: number[] = [];
   for (let at = 2; at < command.length - 1; at++) {
-    const word = wordOf(command[at]);
+    const word = keywordOf(command[at]);
     if (word === 'STORE') store = [at + 1];
     at += SORT_OPTION_WIDTHS.get(word) ?? 0;
   }

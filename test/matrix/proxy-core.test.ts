@@ -90,6 +90,19 @@ describe('the proxy on each server', () => {
     expect(await client.call('GET', 'k')).to.match(/^-NOAUTH/);
   });
 
+  it('reads odd words as the server does', async () => {
+    const [client, other] = [await proxy.client(), await proxy.client()];
+    for (const key of [tagOf(0), tagOf(LAST)]) {
+      expect(await client.call('EVAL', 'return 1', '1x', key)).to.include('not an integer');
+    }
+    expect(await client.call('SCRIPT', 'DEBUG\0', 'NO')).to.include('not supported');
+    const stream = `${tagOf(0)}odd`;
+    client.send(['XREAD', 'BLOCK\0', 0, 'STREAMS', stream, '$']);
+    await blockedOn(cluster.primaries[0]);
+    expect(await other.call('XADD', stream, '1-1', 'f', 'v')).to.equal('1-1');
+    expect(await client.read()).to.have.length(1);
+  });
+
   it('finds the keys of a command for a user that may not run COMMAND', async () => {
     await onAll('ACL', 'SETUSER', 'geo', 'on', '>p', '~*', '+@geo');
     const client = await (await startProxy(cluster, { holdMs: 0 })).client();

@@ -1,5 +1,6 @@
 import { commandName, wordOf } from '../../connection/command-text.js';
 import type { CommandInfo } from '../../routing/command-table.js';
+import { keywordOf } from '../../routing/known-keys.js';
 import { question, type Client } from '../client/client.js';
 import { codeOf, contentOf, error, isError, OK, strings } from '../resp/frames.js';
 import { elementsOf } from '../resp/reply-framer.js';
@@ -67,7 +68,7 @@ export function dispatch(client: Client, args: readonly Buffer[], frame: Buffer)
 
 function check(client: Client, info: CommandInfo, args: readonly Buffer[], frame: Buffer): Work {
   const command = commandOf(args);
-  const name = commandName(command);
+  const name = commandName(args[1] ? [command[0], keywordOf(args[1])] : command);
   const refusal = refusalOf(name, info);
   if (refusal) return refuse(client, refusal);
   const { arity } = info;
