@@ -7,6 +7,7 @@ import type { Client } from '../client/client.js';
 import { NO_SLOT } from '../nodes/nodes.js';
 import type { Traits } from '../requests/request.js';
 import { array, codeOf, integer, isError, isNil, NOTHING, textOf } from '../resp/frames.js';
+import { distinctOf } from '../resp/long-lists.js';
 import { elementsOf } from '../resp/reply-framer.js';
 import { firstError, sumOfIntegers } from './across-slots.js';
 import { commandOf, type Call } from './call.js';
@@ -45,10 +46,7 @@ export async function acrossShards(client: Client, call: Call, merge: ShardMerge
 const MERGES = {
   first: ([first = NOTHING]: Buffer[]): Buffer => first,
   sum: sumOfIntegers,
-  distinct: (replies: Buffer[]): Buffer => {
-    const names = replies.flatMap(elementsOf);
-    return array([...new Map(names.map((name) => [name.toString('latin1'), name])).values()]);
-  },
+  distinct: distinctOf,
   any: (replies: Buffer[]): Buffer => {
     const keys = replies.filter((reply) => !isNil(reply));
     return keys[Math.floor(Math.random() * keys.length)] ?? replies[0] ?? NOTHING;

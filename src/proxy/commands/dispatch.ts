@@ -3,6 +3,7 @@ import type { CommandInfo } from '../../routing/command-table.js';
 import { keywordOf } from '../../routing/known-keys.js';
 import { question, type Client } from '../client/client.js';
 import { codeOf, contentOf, error, isError, OK, strings } from '../resp/frames.js';
+import { editInSlices } from '../resp/long-lists.js';
 import { elementsOf } from '../resp/reply-framer.js';
 import { decode, encode } from '../resp/value.js';
 import {
@@ -94,12 +95,13 @@ function rewrite(client: Client, call: Call, places: readonly number[]): Call | 
   if (!result) return call;
   if ('error' in result) return error(Buffer.from(result.error).toString('latin1'));
   const { args, reply } = result;
+  const edit = reply && ((frame: Buffer) => encode(reply(decode(frame))));
   return {
     ...call,
     args,
     frame: strings(args),
     keys: keysAt(args, places),
-    rewrite: reply && ((frame) => encode(reply(decode(frame)))),
+    rewrite: edit && call.name === 'KEYS' ? (frame) => editInSlices(frame, edit) : edit,
   };
 }
 
