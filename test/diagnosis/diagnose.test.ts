@@ -8,7 +8,7 @@ import { SEVERITIES, type FindingCode } from '../../src/diagnosis/finding.js';
 import { outagesOf } from '../../src/diagnosis/outages.js';
 import { contestedSlots } from '../../src/topology/ownership.js';
 import { SlotSet } from '../../src/topology/slots.js';
-import { topologyOf, type Topology } from '../../src/topology/topology.js';
+import { topologyOf, type Absence, type Topology } from '../../src/topology/topology.js';
 import {
   fakeReplies,
   fakeTopology,
@@ -173,6 +173,34 @@ describe('diagnose', () => {
         expect(`${findings[0].message} ${wordFinding(findings[0], BARE).remedy}`).to.include(words);
     });
   }
+
+  it('advises a start only where it helps, and cannot empty a replica', () => {
+    const adviceFor = (
+      name: string,
+      absence: Omit<Absence, 'detail'>,
+      code = 'node-unreachable',
+    ) => {
+      const { nodes: all, entryId } = fakeTopology(nodes({ [name]: { dead: true } }));
+      const changed = all.map((node) =>
+        node.absence ? { ...node, failed: false, absence: { ...absence, detail: '' } } : node,
+      );
+      const found = diagnose({ topology: topologyOf(changed, entryId) });
+      const { message, remedy } = wordFinding(
+        found.find((one) => one.code === code)!,
+        BARE,
+      );
+      return `${message} ${remedy}`;
+    };
+    const refused = { reason: 'unreachable', why: 'refused' } as const;
+    expect(adviceFor('b', refused)).to.include('until a replica has taken over');
+    expect(adviceFor('b', refused)).not.to.include('Start it again');
+    expect(adviceFor('b', { reason: 'no-address' })).not.to.match(/may still serve|NAT/);
+    expect(adviceFor('b2', refused)).to.include('Start it again');
+    expect(adviceFor('b2', refused, 'no-replica')).to.include('bring back h3:7004');
+    expect(adviceFor('b2', { reason: 'not-cluster' })).to.include('cluster-enabled yes');
+    for (const reason of ['timeout', 'unreachable'] as const)
+      expect(adviceFor('b2', { reason })).to.include('maxclients').and.not.include('Start it');
+  });
 
   it('finds a stale view, with the slots in dispute', () => {
     const replies = fakeReplies(nodes());

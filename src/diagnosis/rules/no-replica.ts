@@ -1,4 +1,4 @@
-import { adviceToAddReplica } from '../../topology/presence.js';
+import { adviceToAddReplica, bringBack } from '../../topology/presence.js';
 import { isReachable } from '../../topology/topology.js';
 import type { Evidence } from '../evidence.js';
 import { finding, type Finding } from '../finding.js';
@@ -18,7 +18,10 @@ export function noReplica({ topology }: Evidence): Finding[] {
     finding('no-replica', {
       problem: `${subject(nodes, 'has', 'have')} no live replica.`,
       effect: `Nothing can take over ${slotsPhrase(slots)} after a crash.`,
-      remedy: `${adviceToAddReplica(nodes[0])}${nodes.length > 1 ? ' Do the same for the others.' : ''}`,
+      remedy: [
+        bringBack(shards.flatMap(({ replicas }) => replicas)),
+        `${adviceToAddReplica(nodes[0])}${nodes.length > 1 ? ' Do the same for the others.' : ''}`,
+      ],
       nodes,
       slots,
     }),

@@ -37,7 +37,7 @@ export function nodeUnreachable({ topology }: Evidence): Finding[] {
 function effectOf(node: ClusterNode, heir: ClusterNode | undefined): string {
   if (node.role === 'replica') return 'Its shard has one copy fewer to fail over to.';
   if (node.slots.isEmpty) return 'Clients are not affected.';
-  if (!node.failed) {
+  if (mayServeOthers(node)) {
     return 'Its peers have not marked it as failed, so it may still serve clients that can reach it.';
   }
   return heir
@@ -71,7 +71,8 @@ function remedyFor(node: ClusterNode, heir: ClusterNode | undefined, topology: T
     return run('Wait until it has loaded', 'check', entryAddress(topology), '--wait', '10m');
   }
   const first = [
-    node.failed ? 'Start it again.' : 'Start it again. If it is running behind NAT, use --map.',
+    ...howToBringBack(node, heir),
+    ...(mayServeOthers(node) ? ['If it is running behind NAT, use --map.'] : []),
     `If it runs at a new address${node.slots.isEmpty ? '' : ' or has lost its nodes.conf'}, run fix with its present address added to ADDRESS, after a comma.`,
   ].join(' ');
   if (node.slots.isEmpty) {
@@ -83,4 +84,25 @@ function remedyFor(node: ClusterNode, heir: ClusterNode | undefined, topology: T
   return heir
     ? [first, runFix('If it is down and no replica takes over', topology)]
     : [first, runFix('If its data is gone permanently', topology, '--accept-data-loss')];
+}
+
+/** The trouble may lie between rct and the node. */
+function mayServeOthers({ failed, absence }: ClusterNode): boolean {
+  return !failed && absence?.reason !== 'no-address' && absence?.reason !== 'left';
+}
+
+function howToBringBack({ absence, slots }: ClusterNode, heir: ClusterNode | undefined): string[] {
+  const { reason = '', why = 'closed' } = absence ?? {};
+  const caution =
+    heir && !slots.isEmpty
+      ? 'Do not start it again until a replica has taken over, unless it has all its keys on disk. A primary that comes back without its keys makes its replicas delete theirs.'
+      : undefined;
+  if (reason === 'not-cluster')
+    return ['It needs cluster-enabled yes.', caution ?? 'Start it again with that setting.'];
+  if (!['unreachable', 'timeout', 'bad-reply'].includes(reason) || why !== 'closed')
+    return [caution ?? 'Start it again.'];
+  return [
+    'It may still be running, so check whether it is frozen, overloaded or at its maxclients.',
+    caution ?? 'If it has stopped, start it again.',
+  ];
 }
