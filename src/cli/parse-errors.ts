@@ -4,7 +4,7 @@ import { usageError, type RctError } from '../errors/rct-error.js';
 import { listOf } from '../text/wording.js';
 import { withoutCredentials } from '../topology/address.js';
 import { describeCommand } from './describe.js';
-import { missingArguments, unknownFlag } from './suggest.js';
+import { missingArguments, ONE_WORD_ADDRESS, unknownFlag } from './suggest.js';
 
 /** What oclif's parser adds to an error. It does not export their classes. */
 interface ParseError extends Error {
@@ -35,7 +35,7 @@ export function explainParseError(error: ParseError, definition: Command.Loadabl
   const hasLonePort = error.args?.some(
     (word) => typeof word === 'string' && /^\d{2,5}$/.test(word),
   );
-  const advice = hasLonePort ? ['Write an address as one word: HOST:PORT.'] : [];
+  const advice = hasLonePort ? [ONE_WORD_ADDRESS] : [];
   return usageError('bad-usage', message, [...advice, `See: rct ${name} --help`]);
 }
 

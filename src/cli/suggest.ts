@@ -23,6 +23,7 @@ const FLAG_SYNONYMS = new Map([
   ['y', 'yes'],
   ['v', 'verbose'],
   ['ssl', 'tls'],
+  ['port', 'listen'],
   ['simulate', 'dry-run'],
   ['pipeline', 'batch'],
   ['slave', 'replica'],
@@ -30,15 +31,26 @@ const FLAG_SYNONYMS = new Map([
 ]);
 const LONGEST_NAME = 40;
 
+export const ONE_WORD_ADDRESS = 'Write an address as one word: HOST:PORT.';
+
 /** A script may run `rct -h HOST -p PORT ping` to see whether a server is up. Help would say yes. */
 export function rejectRedisCliLine(argv: readonly string[], names: readonly string[]): void {
   const isOwn = (word: string): boolean => names.some((name) => name.split(' ')[0] === word);
-  const namesServer = argv.some((word, index) => {
+  const namesHost = argv.some((word, index) => {
     const next = argv[index + 1] ?? '-';
-    if (word === '-h') return !next.startsWith('-') && next !== 'help' && !isOwn(next);
-    return word === '-p' || (/^-[acnsu]$/.test(word) && !argv.some(isOwn));
+    return word === '-h' && !next.startsWith('-') && next !== 'help' && !isOwn(next);
   });
-  if (!argv[0]?.startsWith('-') || !namesServer) return;
+  if (namesHost && names.includes(argv[0] ?? '')) {
+    throw usageError(
+      'bad-usage',
+      'In rct, -h asks for help. It does not name a host.',
+      ONE_WORD_ADDRESS,
+    );
+  }
+  const hasOption = argv.some(
+    (word) => word === '-p' || (/^-[acnsu]$/.test(word) && !argv.some(isOwn)),
+  );
+  if (!argv[0]?.startsWith('-') || !(namesHost || hasOption)) return;
   throw usageError(
     'unknown-command',
     'This looks like a redis-cli command line, and rct takes only --cluster lines. Nothing was sent.',
@@ -80,11 +92,13 @@ export function unknownFlag(word: string, command: string, flags: readonly strin
   const typed = /^-*(?:cluster-)?([\w-]*)/.exec(word)?.[1] ?? '';
   const guess = closest(typed, flags, FLAG_SYNONYMS);
   const help = `See: rct ${command} --help`;
+  const isAddress = ['p', 'port', 'host'].includes(typed) && flags.includes('map');
+  const hint = guess ? `Did you mean --${guess}? ` : isAddress ? `${ONE_WORD_ADDRESS} ` : '';
   const shown = guess === typed ? word.replace(/[^\w-].*/s, '') : flagName(word);
   return usageError(
     'bad-usage',
     `rct ${command} has no flag ${quoteInput(shown)}.`,
-    guess === undefined ? help : `Did you mean --${guess}? ${help}`,
+    `${hint}${help}`,
   );
 }
 

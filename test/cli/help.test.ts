@@ -28,6 +28,10 @@ describe('help', () => {
       expect(stdout).to.equal('');
       expect(stderr).to.include('only --cluster').and.not.include('secret');
     }
+    for (const line of ['check -h 127.0.0.1 -p 1', 'exec -h db -- PING', 'info --port 1']) {
+      expect((await rctExits(2, line.split(' '))).stderr, line).to.include('HOST:PORT');
+    }
+    await rctExits(0, ['check', '127.0.0.1:1', '-h']);
     await rctExits(0, ['-h']);
     await rctExits(0, ['-h', 'sandbox', 'up']);
   });
