@@ -17,7 +17,7 @@ interface ParseError extends Error {
 
 /** A command line that oclif refused, as a usage error that repeats no secret. */
 export function explainParseError(error: ParseError, definition: Command.Loadable): RctError {
-  const { name, flags, args } = describeCommand(definition);
+  const { name, flags, args, usage } = describeCommand(definition);
   const [unknown] = error.flags ?? [];
   if (unknown !== undefined) {
     return unknownFlag(unknown, name, [...flags.map((flag) => flag.name), 'help']);
@@ -25,7 +25,7 @@ export function explainParseError(error: ParseError, definition: Command.Loadabl
   const missing = args.filter((arg) =>
     error.args?.some((each) => typeof each !== 'string' && each.name.toUpperCase() === arg.name),
   );
-  if (missing.length > 0) return missingArguments(name, missing);
+  if (missing.length > 0) return missingArguments(name, missing, usage);
 
   const faults = error.args ? [] : brokenRules(error, definition);
   // The lines after the first only point to the help.

@@ -105,12 +105,15 @@ export function unknownFlag(word: string, command: string, flags: readonly strin
 export function missingArguments(
   command: string,
   missing: readonly ArgumentDescription[],
+  usage: readonly string[],
 ): RctError {
   const meanings = missing.map(({ name, summary }) => `${name}: ${summary}.`);
   return usageError(
     'bad-usage',
     `rct ${command} needs ${listOf(missing.map(({ name }) => name))}.`,
-    [...meanings, `See: rct ${command} --help`].join('\n'),
+    [...meanings, ...usage.map((line) => `Usage: ${line}`), `See: rct ${command} --help`].join(
+      '\n',
+    ),
   );
 }
 

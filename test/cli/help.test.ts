@@ -95,6 +95,7 @@ describe('did you mean', () => {
   it('names what is missing as the usage line does', async () => {
     const { stderr } = await rctExits(2, ['del-node', '127.0.0.1:1']);
     expect(stderr).to.match(/^Error: rct del-node needs NODE\.\n {2}NODE: The node to remove/);
+    expect(stderr).to.include('rct del-node ADDRESS NODE');
     expect((await rctExits(2, ['import', '127.0.0.1:1'])).stderr).to.include('flag --from');
   });
 
