@@ -99,6 +99,15 @@ describe('did you mean', () => {
     expect((await rctExits(2, ['import', '127.0.0.1:1'])).stderr).to.include('flag --from');
   });
 
+  it("does not take a server's command for a host", async () => {
+    // The missing file ends a wrong reading before it looks such a name up.
+    const errorOf = async (line: string) =>
+      (await rctExits(2, [...line.split(' '), '--cacert', 'missing'])).stderr;
+    for (const line of ['exec get key', 'call CONFIG GET maxmemory', 'call ping'])
+      expect(await errorOf(line), line).to.include('-- before the command');
+    expect(await errorOf('exec cluster get key')).to.include('missing');
+  });
+
   it('explains each kind of command line that the parser refuses', async () => {
     const cases = {
       'call 127.0.0.1:1 --primaries --replicas PING': '--primaries cannot be used with --replicas.',
