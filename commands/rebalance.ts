@@ -2,7 +2,7 @@ import * as Flags from '@oclif/core/flags';
 import { moveFlags, runChange } from '../src/cli/change.js';
 import { addressArg, repeatedFlag, valueFlag } from '../src/cli/flags.js';
 import { RctCommand } from '../src/cli/rct-command.js';
-import { decimal, readDecimal, splitPair, textSchema } from '../src/cli/values.js';
+import { percentage, readDecimal, splitPair, textSchema } from '../src/cli/values.js';
 import type { ChangeResult } from '../src/operations/change.js';
 import { DEFAULT_THRESHOLD_PERCENT, rebalance } from '../src/operations/rebalance.js';
 
@@ -32,7 +32,7 @@ export default class Rebalance extends RctCommand {
       helpValue: 'NODE=W',
       summary: "A primary's relative share (default: 1); 0 moves all its slots away",
     }),
-    threshold: valueFlag(decimal(0, 100), {
+    threshold: valueFlag(percentage, {
       helpValue: 'PERCENT',
       summary: `Move nothing if every primary is within this percentage of its share (default: ${DEFAULT_THRESHOLD_PERCENT})`,
     }),

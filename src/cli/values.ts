@@ -39,19 +39,21 @@ export function textSchema<T>(read: (text: string) => T | undefined, hint: strin
   );
 }
 
+// rct prints 16,384, so it reads that too.
+const WHOLE_NUMBER = /^(\d{1,15}|[1-9]\d{0,2}(,\d{3}){1,4})$/;
+
 export function wholeNumber(min: number, max: number): ValueSchema<number> {
   return textSchema(
-    (text) => (/^\d{1,15}$/.test(text) ? within(Number(text), min, max) : undefined),
+    (text) =>
+      WHOLE_NUMBER.test(text) ? within(Number(text.replaceAll(',', '')), min, max) : undefined,
     `Give a whole number from ${formatNumber(min)} to ${formatNumber(max)}.`,
   );
 }
 
-export function decimal(min: number, max: number): ValueSchema<number> {
-  return textSchema(
-    (text) => within(readDecimal(text), min, max),
-    `Give a number from ${formatNumber(min)} to ${formatNumber(max)}.`,
-  );
-}
+export const percentage = textSchema(
+  (text) => within(readDecimal(text.replace(/%$/, '')), 0, 100),
+  'Give a number from 0 to 100.',
+);
 
 export function readDecimal(text: string): number | undefined {
   return /^(\d{1,15}(\.\d{0,15})?|\.\d{1,15})$/.test(text) ? Number(text) : undefined;

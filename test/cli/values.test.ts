@@ -1,9 +1,9 @@
 import { expect } from 'chai';
 import {
   addressRule,
-  decimal,
   duration,
   parseValue,
+  percentage,
   wholeNumber,
   zoneRule,
   type ValueSchema,
@@ -25,10 +25,16 @@ const CASES: [string, ValueSchema<unknown>, Record<string, unknown>, string[]][]
     ['0', '11', '1.0', '1e1', '0x1', ''],
   ],
   [
-    'a decimal',
-    decimal(0, 100),
-    { '.5': 0.5, '2.': 2 },
-    ['-1', '1,5', 'NaN', 'Infinity', '101', '.'],
+    'a large number',
+    wholeNumber(1, 1e7),
+    { '16,384': 16_384, '1,000,000': 1e6 },
+    ['1,00', '1,0000', '1.000', ',100', '0,100'],
+  ],
+  [
+    'a percentage',
+    percentage,
+    { '.5': 0.5, '2.': 2, '5%': 5 },
+    ['%', '-1', '1,5', 'NaN', 'Infinity', '101', '.'],
   ],
   [
     'a zone rule',
