@@ -1,3 +1,4 @@
+import { isIP } from 'node:net';
 import { RctError, usageError } from '../errors/rct-error.js';
 import { count, printable, quoteInput } from '../text/wording.js';
 import { readTextFile } from '../files/text-file.js';
@@ -17,8 +18,8 @@ const LONGEST_LINE = 8192;
 /** The titles of a header row, in lower case and with letters only. */
 const TITLES = {
   address: /^(node|server)?(address|addr|host|hostname|hostport|ip|ipaddress|endpoint|url)$/,
-  port: /^port$/,
-  zone: /^(zone|az|availabilityzone)$/,
+  port: /^port(number)?$/,
+  zone: /^(zone|az|availabilityzone)(name)?$/,
   /** The address, where no other column is. */
   name: /^(nodes?|servers?|name)$/,
   ignored: /^(notes?|comments?|remarks?|description|id|)$/,
@@ -54,6 +55,7 @@ export function parseNodeList(text: string, path: string): ListedNode[] {
   const nodes: ListedNode[] = [];
   const lineOf = new Map<string, number>();
   let header: Header | undefined;
+  let first: { address: string; bad: Complaint } | undefined;
   for (const [index, line] of text.split('\n').entries()) {
     const where = `, line ${index + 1}`;
     const badLine: Complaint = (reason) => bad(where, reason);
@@ -67,6 +69,7 @@ export function parseNodeList(text: string, path: string): ListedNode[] {
     const fields = titles ? {} : header ? byHeader(line, header, badLine) : byPlace(line, badLine);
     if (!Object.values(fields).some(Boolean)) continue;
     const node = nodeOf(fields, badLine);
+    first ??= { address: fields.address ?? '', bad: badLine };
     const name = formatAddress(node.endpoint);
     const earlier = lineOf.get(name);
     if (earlier !== undefined) throw bad(where, `${name} is on line ${earlier} already.`);
@@ -74,7 +77,12 @@ export function parseNodeList(text: string, path: string): ListedNode[] {
     lineOf.set(name, index + 1);
     nodes.push(node);
   }
-  if (nodes.length === 0) throw bad('', 'it names no node.');
+  if (!first) throw bad('', 'it names no node.');
+  if (!header && isTitle(first.address, nodes.slice(1))) {
+    throw first.bad(
+      'this looks like a title. Start the line with #. If it is a node, add its port.',
+    );
+  }
   return nodes;
 }
 
@@ -83,7 +91,7 @@ function parseHeader(line: string, bad: Complaint): Header | undefined {
   const titles = cellsOf(line, separator);
   // A hostname such as node1 or host.example is no title.
   const kinds = titles.map((title) => {
-    const word = title.toLowerCase().replace(/[\s_:-]/g, '');
+    const word = title.toLowerCase().replace(/\([^()]*\)|[\s_:-]/g, '');
     return (Object.keys(TITLES) as Header['columns']).find((kind) => TITLES[kind].test(word));
   });
   const at = kinds.includes('address') ? kinds.indexOf('address') : kinds.indexOf('name');
@@ -110,14 +118,17 @@ function byHeader(line: string, { separator, columns }: Header, bad: Complaint):
 }
 
 function byPlace(line: string, bad: Complaint): Fields {
-  const cells = cellsOf(line, separatorOf(line)).filter(Boolean);
+  // A line that was copied from a shell command ends with a backslash.
+  const cells = cellsOf(line.replace(/\s\\\s*$/, ''), separatorOf(line)).filter(Boolean);
   // A spreadsheet with one column puts the whole line in quotes.
   const [only = ''] = cells;
   const [address = '', ...rest] = cells.length === 1 ? cellsOf(only, separatorOf(only)) : cells;
   // A number of one or two digits is a zone.
   const port = lacksPort(address) && /^\d{3,}$/.test(rest[0] ?? '') ? rest.shift() : undefined;
   if (rest.length > 1) throw bad('there is more than an address and a zone.');
-  return { address, port, zone: rest[0] };
+  const [zone = '', ownPort] = [rest[0], port ?? /:(\d+)$/.exec(address)?.[1] ?? ''];
+  if (isNeighbourPort(zone, ownPort)) throw bad('there are two ports.');
+  return { address: port ? address.replace(/(?<!:):$/, '') : address, port, zone };
 }
 
 function nodeOf({ address, port, zone }: Fields, bad: Complaint): ListedNode {
@@ -139,4 +150,16 @@ function nodeOf({ address, port, zone }: Fields, bad: Complaint): ListedNode {
 // In fd00::3:7000, as the servers print it, the last part is the port.
 function lacksPort(address: string): boolean {
   return !/:\d+(@\d+)?$/.test(address) || /::\d+$/.test(address);
+}
+
+/** Such as 7001 or the bus port 17000 after 7000. Any other number may be a zone. */
+function isNeighbourPort(word: string, port: string): boolean {
+  const arePorts = [word, port].every((text) => /^\d{4,5}$/.test(text));
+  return arePorts && Math.abs(Number(word) - Number(port)) % 10_000 < 100;
+}
+
+/** A plain word above a list of IPs. Read as a host, it could even lead to some other server. */
+function isTitle(address: string, others: readonly ListedNode[]): boolean {
+  const isWord = /^\[?\p{L}+\]?$/u.test(address) && address !== 'localhost';
+  return isWord && others.length > 0 && others.every(({ endpoint }) => isIP(endpoint.host) !== 0);
 }

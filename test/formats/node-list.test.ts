@@ -34,6 +34,9 @@ describe('the node list', () => {
     '"a:7000 east"\n"b:7001"',
     'host,port,zone,owner\na,7000.0,east,ops\nb,7001.0,,dev',
     ',address,zone\n,a:7000,east\n,b:7001,',
+    'Address (host:port),Zone (optional)\na:7000,east\nb:7001',
+    'Host Name\tPort Number\tZone Name\na\t7000\teast\nb\t7001',
+    'a: 7000 east \\\nb:7001 \\',
   ]) {
     it(`reads ${JSON.stringify(text.slice(0, 32))}`, () => {
       expect(parseNodeList(text, 'nodes.csv')).to.deep.equal([
@@ -42,6 +45,11 @@ describe('the node list', () => {
       ]);
     });
   }
+
+  it('takes a first word for a host where no title is likely', () => {
+    for (const text of ['redis', 'redis\ncache', 'localhost\n10.0.0.1', 'db:6379\n10.0.0.1'])
+      expect(parseNodeList(text, 'nodes.txt')).to.have.length(text.split('\n').length);
+  });
 
   it('keeps numbered zones, and commas in a password or a zone', () => {
     const text = 'a 1\nb:1 7000\nredis://:p,w;d@c:1 x,y\nfd00::3:4 7000\n[::2]:1,us east';
@@ -56,6 +64,10 @@ describe('the node list', () => {
 
   for (const [text, message] of [
     ['a 70000', /line 1: .*port/],
+    ['a:7000,7001', /line 1: there are two ports/],
+    ['a 7000 17000', /line 1: there are two ports/],
+    ['Redis nodes\n10.0.0.1:7000', /line 1: .*a title/],
+    ['# staging\n[redis]\n10.0.0.1\n10.0.0.2', /line 2: .*a title/],
     ['a:1,b:2', /line 1: there are two addresses/],
     ['address,role\na:1,master', /line 1: .*column "role"/],
     ['address,zone,role\na:1,east,master', /line 1: .*column "role"/],
