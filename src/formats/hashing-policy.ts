@@ -167,7 +167,7 @@ const ESCAPE_IT = 'If your keys really begin with that character, put it in squa
 /** What gets copied along with a rule. It would be taken for a part of the keys, and match none. */
 const WRAPPINGS = [
   [
-    /^["'`“‘].*["'`”’][,;]?$/,
+    /^r?["'`“‘].*["'`”’][,;]?$/,
     'the rule is in quotes',
     `Remove the quotes, and write each \\\\ as \\. ${ESCAPE_IT}`,
   ],
@@ -177,6 +177,21 @@ const WRAPPINGS = [
     'Write each rule alone on a line, without quotes, and each \\\\ as \\.',
   ],
   [/^([-•]|\d+[.)])\s/, 'the rule is an item of a list', `Remove the list's mark. ${ESCAPE_IT}`],
+  [
+    /^(regex|rule|pattern) ?\d* ?[:=]\s/i,
+    'the rule has a label before it',
+    `Remove the label. ${ESCAPE_IT}`,
+  ],
+  [
+    /\t/,
+    'the rule has a tab in it',
+    'Begin a comment with # and a space. To match a tab, write \\t.',
+  ],
+  [
+    /\\\\\{.*\\\\\}|\\\\[dsw][+*{]/i,
+    'the backslashes are doubled, as they are in JSON',
+    'Write each \\\\ as \\. If your keys really have a backslash there, write \\x5c.',
+  ],
 ] as const;
 
 function compile(pattern: string, bad: Complaint): RE2JS {

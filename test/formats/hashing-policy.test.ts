@@ -143,6 +143,12 @@ describe('hashing policies', () => {
     expect(tagOf('\\"(?<tag>\\w+)"', '"a"')).to.equal('a');
   });
 
+  it('still matches keys that have a backslash, or that begin with "rule:"', () => {
+    expect(tagOf(String.raw`app\\users\\(?<tag>\d+)`, String.raw`app\users\7`)).to.equal('7');
+    expect(tagOf(String.raw`app\\data\\(?<tag>.+)`, String.raw`app\data\7`)).to.equal('7');
+    expect(tagOf('rule:(?<tag>.*)', 'rule:7')).to.equal('7');
+  });
+
   it('names what was copied along with a rule, which would make it match nothing', async () => {
     for (const [line, cause] of [
       ['"u:(?<tag>.*)"', /in quotes/],
@@ -150,6 +156,12 @@ describe('hashing policies', () => {
       ['`u:(?<tag>.*)`', /in quotes/],
       ['“u:(?<tag>.*)”', /in quotes/],
       ['{"regex": "u:(?<tag>.*)"},', /JSON/],
+      ['r"u:(?<tag>.*)"', /in quotes/],
+      ['regex: "u:(?<tag>.*)"', /label/],
+      ['Rule 1: u:(?<tag>.*)', /label/],
+      ['u:(?<tag>.*)\tone customer', /a tab/],
+      [String.raw`.*\\{(?<tag>.*)\\}.*`, /doubled/],
+      [String.raw`u:(?<tag>\\d+)`, /doubled/],
       ['- u:(?<tag>.*)', /item of a list/],
       ['1. u:(?<tag>.*)', /item of a list/],
       ['u:(?<tag>.*) #note', /could be a comment/],
