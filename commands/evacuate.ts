@@ -3,7 +3,8 @@ import { ADDRESS_HELP, requiredArg } from '../src/cli/flags.js';
 import { colors, wrap } from '../src/cli/output.js';
 import { RctCommand } from '../src/cli/rct-command.js';
 import { failure } from '../src/errors/rct-error.js';
-import { listOf, printable, shellWord } from '../src/text/wording.js';
+import { run, SAME_CLUSTER } from '../src/errors/remedy.js';
+import { listOf, printable } from '../src/text/wording.js';
 import type { ChangeResult } from '../src/operations/change.js';
 import { evacuate } from '../src/operations/evacuate.js';
 import type { Verdict } from '../src/planning/evacuate.js';
@@ -34,7 +35,7 @@ export default class Evacuate extends RctCommand {
       throw failure(
         'not-safe',
         `It is not safe to switch off ${place}. ${result.reasons.join(' ')}`,
-        `See what the cluster needs with: rct check ${shellWord(address ?? 'ADDRESS')}`,
+        run('See what the cluster needs', 'check', address ?? SAME_CLUSTER),
         result,
       );
     }

@@ -25,6 +25,7 @@ describe('rct evacuate and rct spread', () => {
     await cluster.primaries[2].kill();
     const { json } = await rctExits(1, [...args, '--yes', '--json']);
     expect([json.error.code, json.safe]).to.eql(['not-safe', false]);
+    expect(json.error.commands[0]).to.include.members(['check', ...zones]);
   });
 
   it('mends anti-affinity and evens out the primaries, and then has nothing to do', async () => {
