@@ -95,6 +95,9 @@ describe('saved plans', () => {
     writeFileSync(path, text.replace('coordinated', 'force'));
     const { json } = await rctExits(3, ['apply', path, '--yes', '--json'], { env });
     expect(json.error.code).to.equal('data-loss');
+    const forced = ['failover', replica.address, '--force', '--verify', '--save-plan', 'forced'];
+    const { stderr } = await rctExits(0, forced, { env });
+    expect(stderr).to.include('rct apply forced --accept-data-loss --verify');
     await rctExits(0, ['apply', path, '--yes', '--accept-data-loss'], { env });
     expect(await cluster.ownerOf(100)).to.equal(replica);
     expect((await run(text)).status).to.equal('unchanged');
