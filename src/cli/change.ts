@@ -9,7 +9,7 @@ import { connectionFlags, type ConnectionFlags } from './connection-flags.js';
 import { gateFlags, planGateFor, type GateFlags } from './gate.js';
 import { engineFlags, moveOptionsOf, type EngineFlags } from './move-flags.js';
 import { print } from './output.js';
-import { renderChange } from './render/change.js';
+import { renderChange, withLossesLast } from './render/change.js';
 import { withSession, type Seeds } from './session.js';
 import { verifyFlags, verifyModeOf, type VerifyFlags } from './verify-flags.js';
 
@@ -33,7 +33,10 @@ export async function runChange(
   const result = await withChangeSession(address, flags, (session) =>
     changeCluster(session, change),
   );
-  if (!flags.json) print(renderChange(result));
+  if (!flags.json) {
+    const text = renderChange(result);
+    print(result.status === 'done' ? withLossesLast(text, result.plan) : text);
+  }
   requireVerified(result);
   return result;
 }

@@ -98,7 +98,8 @@ describe('saved plans', () => {
     const forced = ['failover', replica.address, '--force', '--verify', '--save-plan', 'forced'];
     const { stderr } = await rctExits(0, forced, { env });
     expect(stderr).to.include('rct apply forced --accept-data-loss --verify');
-    await rctExits(0, ['apply', path, '--yes', '--accept-data-loss'], { env });
+    const { stdout } = await rctExits(0, ['apply', path, '--yes', '--accept-data-loss'], { env });
+    expect(stdout.split('\n').at(-1)).to.match(/^Data loss: /);
     expect(await cluster.ownerOf(100)).to.equal(replica);
     expect((await run(text)).status).to.equal('unchanged');
   });

@@ -1,10 +1,18 @@
 import { count, formatDuration } from '../../text/wording.js';
 import { replayOtherCopies, type ChangeResult } from '../../operations/change.js';
 import { namerOf } from '../../planning/describe.js';
+import type { Plan } from '../../planning/plan.js';
 import { colors, DRY_RUN, wrap } from '../output.js';
 import { worded } from '../spelling.js';
+import { renderLosses } from './plan.js';
 import { renderShards } from './shards.js';
 import { renderVerification } from './verification.js';
+
+/** A loss of data comes last, where the eye lands. */
+export function withLossesLast(text: string, plan: Plan): string {
+  const losses = renderLosses(plan);
+  return [text, ...(losses.length > 0 ? ['', ...losses] : [])].join('\n');
+}
 
 /** What follows the plan: the cluster as it is now, and what was done. */
 export function renderChange(result: ChangeResult): string {

@@ -3,14 +3,12 @@ import { count } from '../../text/wording.js';
 import type { FixResult } from '../../operations/fix.js';
 import { colors, wrap } from '../output.js';
 import { worded } from '../spelling.js';
-import { renderChange } from './change.js';
+import { renderChange, withLossesLast } from './change.js';
 import { renderCheck } from './check.js';
-import { renderLosses } from './plan.js';
 
-/** What was done, what check still finds, and last, where the eye lands, any loss of data. */
+/** What was done, and what check still finds. */
 export function renderFix(result: FixResult): string {
-  const losses = renderLosses(result.plan);
-  return [renderOutcome(result), ...(losses.length > 0 ? ['', ...losses] : [])].join('\n');
+  return withLossesLast(renderOutcome(result), result.plan);
 }
 
 function renderOutcome(result: FixResult): string {
