@@ -57,6 +57,10 @@ export async function runInSandbox(
 function environmentOf({ address, dir, spares }: TemporarySandbox): NodeJS.ProcessEnv {
   return {
     ...process.env,
+    // These belong to the cluster that RCT_CLUSTER named before, and the sandbox would reject them.
+    RCT_USER: undefined,
+    RCT_PASSWORD: undefined,
+    REDISCLI_AUTH: undefined,
     RCT_CLUSTER: address,
     RCT_SANDBOX_DIR: dir,
     RCT_SANDBOX_SPARES: spares.join(' '),

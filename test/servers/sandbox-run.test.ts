@@ -40,6 +40,12 @@ function startRun(flags: string[], command: string[], env: Record<string, string
 }
 
 describe('rct sandbox run', () => {
+  it("does not pass on the login of the user's own cluster", async () => {
+    const env = { RCT_USER: 'ops', RCT_PASSWORD: 'one', REDISCLI_AUTH: 'two' };
+    const { child } = startRun(ONE_BARE, [process.execPath, RCT, 'info'], env);
+    expect((await child).exitCode).to.equal(0);
+  });
+
   it("gives runs side by side a cluster each, and leaves the user's sandbox alone", async () => {
     const env = { XDG_STATE_HOME: tempDir() };
     const own = join(env.XDG_STATE_HOME, 'rct/sandbox');
