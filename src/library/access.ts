@@ -4,7 +4,13 @@ import {
   type TlsOptions,
 } from '../connection/options.js';
 import { usageError } from '../errors/rct-error.js';
-import { parseAddress, parseEndpoints, type Endpoint } from '../topology/address.js';
+import {
+  hostWithOptionalPort,
+  isZoneName,
+  parseAddress,
+  parseEndpoints,
+  type Endpoint,
+} from '../topology/address.js';
 
 // Node's timers overflow above this.
 const LONGEST_MS = 2 ** 31 - 1;
@@ -21,10 +27,15 @@ export interface AccessOptions {
   readonly timeoutMs?: number;
 }
 
+export interface ZoneOptions {
+  /** From a `host` or a `host:port` to the name of its zone. */
+  readonly zones?: Readonly<Record<string, string>>;
+}
+
 /** @internal */
 export function readAccess(
   address: string | readonly string[],
-  { user, password, tls, map = {}, timeoutMs }: AccessOptions,
+  { user, password, tls, map = {}, zones = {}, timeoutMs }: AccessOptions & ZoneOptions,
 ): { seeds: Endpoint[]; options: ConnectionOptions } {
   const given: unknown[] = [address].flat();
   if (given.length === 0 || !given.every((one) => typeof one === 'string')) {
@@ -43,6 +54,14 @@ export function readAccess(
       announced: parseAddress(announced),
       reachable: parseAddress(reachable),
     })),
+    zones: Object.entries(zones).map(([where, zone]) => {
+      if (isZoneName(zone)) return { ...hostWithOptionalPort(where), zone };
+      throw usageError(
+        'bad-usage',
+        'The option zones has a name that is not valid.',
+        'Give each zone a name of 1 to 100 printable characters.',
+      );
+    }),
     timeoutMs: wholeOption('timeoutMs', timeoutMs, 1),
   });
   return { seeds, options };

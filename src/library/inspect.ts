@@ -5,10 +5,11 @@ import { wordFinding } from '../diagnosis/finding.js';
 import type { Spelling } from '../errors/spelling.js';
 import type { SlotRange } from '../topology/slots.js';
 import { summarizeCluster, type ClusterSummary, type ShardSummary } from '../topology/summary.js';
-import { readAccess, wholeOption, type AccessOptions } from './access.js';
+import { readAccess, wholeOption, type AccessOptions, type ZoneOptions } from './access.js';
+import { watched, type WatchOptions } from './events.js';
 import { rewordFor, spellingFor } from './spelling.js';
 
-export interface CheckOptions extends AccessOptions {
+export interface CheckOptions extends AccessOptions, ZoneOptions, WatchOptions {
   /** Warnings count as errors. */
   readonly strict?: boolean;
   /** Look again until the cluster is healthy, for at most this long. */
@@ -39,7 +40,7 @@ export interface CheckReport {
 /** A snapshot of a cluster, as `rct info` shows it. */
 export function observe(
   address: string | readonly string[],
-  options: AccessOptions = {},
+  options: AccessOptions & ZoneOptions = {},
 ): Promise<ClusterSummary> {
   return withCluster(address, options, async (cluster) =>
     summarizeCluster(await cluster.observe()),
@@ -52,10 +53,12 @@ export function check(
   options: CheckOptions = {},
 ): Promise<CheckReport> {
   return withCluster(address, options, async (cluster, spelling) => {
-    const { ok, findings, shards, unchecked } = await checkCluster(sessionOf(cluster), {
-      strict: options.strict,
-      waitMs: wholeOption('waitMs', options.waitMs),
-    });
+    const { ok, findings, shards, unchecked } = await watched(options, spelling, (emit, signal) =>
+      checkCluster(sessionOf(cluster, emit, signal), {
+        strict: options.strict,
+        waitMs: wholeOption('waitMs', options.waitMs),
+      }),
+    );
     return {
       ok,
       shards,

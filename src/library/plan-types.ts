@@ -1,11 +1,9 @@
 import type { ShardSummary } from '../topology/summary.js';
-import type { AccessOptions } from './access.js';
+import type { AccessOptions, ZoneOptions } from './access.js';
 import type { WatchOptions } from './events.js';
 
 /** All but `onEvent` and `signal` also hold for the runs of the plan. */
-export interface PlanOptions extends AccessOptions, WatchOptions {
-  /** From a `host` or a `host:port` to the name of its zone. */
-  readonly zones?: Readonly<Record<string, string>>;
+export interface PlanOptions extends AccessOptions, ZoneOptions, WatchOptions {
   readonly engine?: 'auto' | 'migrate' | 'atomic';
   /** The most moves that run side by side. */
   readonly parallel?: number;

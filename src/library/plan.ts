@@ -13,12 +13,7 @@ import { requireLossAccepted, type Gate } from '../operations/gate.js';
 import { requireVerified } from '../operations/require-verified.js';
 import { describeStep, namerOf } from '../planning/describe.js';
 import type { SavedPlan } from '../planning/saved/saved-plan.js';
-import {
-  hostWithOptionalPort,
-  isZoneName,
-  sameAddress,
-  type Address,
-} from '../topology/address.js';
+import { sameAddress, type Address } from '../topology/address.js';
 import type { ZoneRule } from '../topology/assemble.js';
 import type { Topology } from '../topology/topology.js';
 import { readAccess } from './access.js';
@@ -36,12 +31,7 @@ const planOptions = z.strictObject({
   tls: z.optional(z.union([z.boolean(), z.object({})], 'it must be a boolean or an object')),
   map: z.optional(z.record(z.string(), z.string())),
   timeoutMs: z.optional(whole(1)),
-  zones: z.optional(
-    z.record(
-      z.string(),
-      z.string().check(z.refine(isZoneName, 'it is not a valid name for a zone')),
-    ),
-  ),
+  zones: z.optional(z.record(z.string(), z.string())),
   engine: z.optional(z.enum(['auto', 'migrate', 'atomic'])),
   parallel: z.optional(whole(1, 256)),
   batch: z.optional(whole(1, 100_000)),
@@ -122,9 +112,7 @@ function connectionFor(
 ): Connection {
   const { seeds, options } = readAccess(address, given);
   const spelling = spellingFor(seeds, options, given);
-  const zones = Object.entries(given.zones ?? {})
-    .map(([where, zone]): ZoneRule => ({ ...hostWithOptionalPort(where), zone }))
-    .concat(fileZones);
+  const zones = [...(options.zones ?? []), ...fileZones];
   const defaults = DEFAULT_MOVE_OPTIONS;
   const { engine = defaults.engine, parallel = defaults.parallel, batch = defaults.batch } = given;
   const { rate, allowUnreplicated, verify: verifying } = given;

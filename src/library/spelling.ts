@@ -3,13 +3,13 @@ import { RctError } from '../errors/rct-error.js';
 import { flagWords, ownSpelling, wordRemedies, type Spelling } from '../errors/spelling.js';
 import { listOf } from '../text/wording.js';
 import { formatAddress, type Endpoint } from '../topology/address.js';
-import type { AccessOptions } from './access.js';
+import type { AccessOptions, ZoneOptions } from './access.js';
 
 /** Writes commands that connect as these options do. A password is never repeated. */
 export function spellingFor(
   seeds: readonly Endpoint[],
   { user, password, tls }: ConnectionOptions,
-  { map = {}, zones = {}, timeoutMs }: AccessOptions & { zones?: Record<string, string> },
+  { map = {}, zones = {}, timeoutMs }: AccessOptions & ZoneOptions,
 ): Spelling {
   const flags = flagWords({
     tls: tls !== undefined,

@@ -2,7 +2,7 @@ import { existsSync, readdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect } from 'chai';
 import { execa } from 'execa';
-import { plan, type ChangeEvent, type ChangeRequest } from '../../src/index.js';
+import { check, plan, type ChangeEvent, type ChangeRequest } from '../../src/index.js';
 import { readSandboxState } from '../../src/formats/sandbox-state.js';
 import { isRunning } from '../../src/sandbox/process-identity.js';
 import { onCleanup, tempDir } from '../support/cleanup.js';
@@ -47,6 +47,13 @@ describe('changing a cluster with the library', () => {
     expect((await planned.run()).status).to.equal('unchanged');
     [a, b, c] = await Promise.all([0, 8000, 16000].map((slot) => cluster.ownerOf(slot)));
     keys = await fill(cluster, 4000, { slots: range(0, 199) });
+  });
+
+  it('checks with zones, and stops waiting on a signal', async () => {
+    const { shards } = await check(address, { zones: { [a.address]: 'east' } });
+    expect(shards[0].primary.zone).to.equal('east');
+    const waiting = { strict: true, waitMs: 5000, signal: AbortSignal.timeout(50) };
+    await expectError('interrupted', check(address, waiting));
   });
 
   it('stops on a signal, and goes on without moving a count twice', async () => {
