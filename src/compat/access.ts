@@ -1,7 +1,6 @@
 import { setDefaultResultOrder } from 'node:dns';
 import { readdir } from 'node:fs/promises';
 import { join } from 'node:path';
-import { print } from '../cli/output.js';
 import { environment, readConnectionOptions } from '../cli/read-access.js';
 import { spellAs } from '../cli/spelling.js';
 import { addressRule, parseValue } from '../cli/values.js';
@@ -14,6 +13,7 @@ import { usageError } from '../errors/rct-error.js';
 import { readTextFile } from '../files/text-file.js';
 import { parseEndpoint, type Endpoint } from '../topology/address.js';
 import type { Answers } from './answers.js';
+import { CertificateNames } from './certificate-names.js';
 import { misuse, timeOption, type CommandLine } from './command-line.js';
 import { compatibleSpelling } from './spelling.js';
 
@@ -47,7 +47,8 @@ export async function accessOf(
     sni: values.get('--sni'),
     map: line.maps.map((rule) => parseValue(addressRule, rule, '--map')),
   };
-  spellAs(compatibleSpelling(line, [...fromUrl, ...seeds], flags));
+  const names = new CertificateNames();
+  spellAs(compatibleSpelling(line, [...fromUrl, ...seeds], flags, names));
   const options = await readConnectionOptions([...fromUrl, ...seeds], flags);
   // rct must not give up on a MIGRATE before the server does.
   const migrateMs = timeOption(line, '--cluster-timeout') ?? 0;
@@ -56,7 +57,7 @@ export async function accessOf(
     ...options,
     // With no password redis-cli does not log in, whoever the user is.
     user: options.password === undefined ? undefined : options.user,
-    tls: options.tls && (await withTlsExtras(options.tls, line)),
+    tls: options.tls && (await withTlsExtras(options.tls, line, names)),
     timeoutMs: Math.min(Math.max(DEFAULT_TIMEOUT_MS, migrateMs), LONGEST_TIMER_MS),
     connectTimeoutMs: Math.min(connectMs, LONGEST_TIMER_MS),
   };
@@ -68,7 +69,11 @@ function preferFamily({ switches }: CommandLine): void {
   if (switches.has('-6')) setDefaultResultOrder('ipv6first');
 }
 
-async function withTlsExtras(tls: TlsOptions, { values }: CommandLine): Promise<TlsOptions> {
+async function withTlsExtras(
+  tls: TlsOptions,
+  { values }: CommandLine,
+  names: CertificateNames,
+): Promise<TlsOptions> {
   const directory = values.get('--cacertdir');
   const lists = [values.get('--tls-ciphersuites'), values.get('--tls-ciphers')].filter(Boolean);
   const ciphers = lists.length > 0 ? lists.join(':') : undefined;
@@ -85,20 +90,7 @@ async function withTlsExtras(tls: TlsOptions, { values }: CommandLine): Promise<
     ...tls,
     ciphers,
     ca,
-    ...(isOwnAuthority && { checkServerIdentity: await remarkOnOtherName() }),
-  };
-}
-
-async function remarkOnOtherName(): Promise<TlsOptions['checkServerIdentity']> {
-  const { checkServerIdentity } = await import('node:tls');
-  let isSaid = false;
-  return (expected, certificate) => {
-    if (isSaid || !checkServerIdentity(expected, certificate)) return undefined;
-    isSaid = true;
-    print(
-      `*** The certificate of ${expected} is from your authority, but for another name. rct accepts it. To require a certain name, add --sni NAME.`,
-    );
-    return undefined;
+    ...(isOwnAuthority && { checkServerIdentity: await names.remarkOnOthers() }),
   };
 }
 

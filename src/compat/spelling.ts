@@ -4,6 +4,7 @@ import type { Term } from '../errors/remedy.js';
 import { flagWords, type Spelling } from '../errors/spelling.js';
 import type { Endpoint } from '../topology/address.js';
 import { isNodeId } from '../topology/cluster-nodes.js';
+import type { CertificateNames } from './certificate-names.js';
 import type { CommandLine } from './command-line.js';
 
 const TERMS: Partial<Record<Term, string>> = {
@@ -30,6 +31,7 @@ export function compatibleSpelling(
   line: CommandLine,
   seeds: readonly Endpoint[],
   given: ConnectionFlags,
+  names: CertificateNames,
 ): Spelling {
   const flags = withWhatUrlsCarry(seeds, given);
   const own = spellingFor(seeds.slice(-1), flags);
@@ -45,8 +47,18 @@ export function compatibleSpelling(
     term: (term, atSource) => (atSource ? SOURCE_TERMS : TERMS)[term] ?? own.term(term, false),
     commandLine(command, args) {
       const old = oldForm(command, args);
-      if (!old) return own.commandLine(command, args);
-      return { words: ['rct', ...options, '--cluster', command, ...old], passwordIn };
+      if (old) return { words: ['rct', ...options, '--cluster', command, ...old], passwordIn };
+      const sni = names.differ ? names.shared?.[0] : flags.sni;
+      const lacks = [
+        line.values.has('--cacertdir') && !flags.cacert && '--cacert FILE',
+        names.differ && !sni && '--insecure, as the certificates share no name',
+      ]
+        .filter(Boolean)
+        .join(' and ');
+      return {
+        ...spellingFor(seeds.slice(-1), { ...flags, sni }).commandLine(command, args),
+        lacks,
+      };
     },
   };
 }

@@ -17,6 +17,16 @@ describe('rct --cluster, as deployment scripts use it', () => {
     expect(stdout.match(/^\*\*\* .*another name/gm)).to.have.length(1);
     await new TestCluster(nodes).expectHealthy();
     await rctExits(4, ['check', nodes[0].address, ...tls.flags]);
+
+    const refused = await rctExits(1, [
+      ...tls.flags,
+      '--cluster',
+      'del-node',
+      nodes[0].address,
+      nodes[0].id,
+    ]);
+    const [, suggested] = /: rct (del-node .*)/.exec(refused.stdout)!;
+    await rctExits(0, [...suggested.split(' '), '--dry-run']);
   });
 
   it('completes a change whose replicas cannot sync, unless one could be elected empty', async () => {
