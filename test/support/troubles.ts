@@ -193,7 +193,7 @@ export const TROUBLES: Record<FindingCode, Record<string, Trouble>> = {
       const [[a], [spare]] = [cluster.primaries, cluster.spares];
       const finding = await expectFinding('quorum-at-risk', { seeds: [a] });
       expect(finding.commands).to.deep.equal([]);
-      await finding.follow('Add a replica in a new host and promote it', async () => {
+      await finding.follow('Add a replica on a new host and promote it', async () => {
         await cluster.change(
           addNode({ address: spare.server.address, as: 'replica', primary: a.id }),
         );

@@ -44,9 +44,10 @@ export function quorumAtRisk({ topology, afterSpread = topology }: Evidence): Fi
   const fits = 2 * Math.ceil(voters.length / outages.length) < voters.length;
   return fatal.map(({ kind, name, slots }) => {
     const helps = left.length < fatal.length && left.every((outage) => outage.name !== name);
+    const at = kind === 'host' ? 'on' : 'in';
     const advice = fits
-      ? `Give one of those primaries a replica in a ${kind} that has fewer primaries, and promote that replica.`
-      : `No placement of ${count(voters.length, 'primary')} in ${count(outages.length, kind)} avoids that. Add a replica in a new ${kind} and promote it, until each ${kind} holds fewer than half of the primaries.`;
+      ? `Give one of those primaries a replica ${at} a ${kind} that has fewer primaries, and promote that replica.`
+      : `No placement of ${count(voters.length, 'primary')} ${at} ${count(outages.length, kind)} avoids that. Add a replica ${at} a new ${kind} and promote it. Repeat that until each ${kind} holds fewer than half of the primaries.`;
     const nodes = live.filter((node) => failureDomain(node) === name);
     return finding('quorum-at-risk', {
       problem: `The ${kind} ${name} holds ${nodes.length} of the ${voters.length} primaries.`,

@@ -71,7 +71,7 @@ function troubleOf(
   return {
     clause: `has no link to its primary ${name}`,
     remedy: run(
-      `The replica's log says why. Check masterauth, masteruser, tls-replication and the primary's client-output-buffer-limit. Then wait until it is in sync`,
+      `The replica's log says why. Check masterauth, masteruser, tls-replication, and the primary's protected-mode and client-output-buffer-limit. Then wait until it is in sync`,
       'check',
       entryAddress(topology),
       '--wait',

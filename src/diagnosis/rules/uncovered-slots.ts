@@ -17,7 +17,7 @@ export function uncoveredSlots({ topology }: Evidence): Finding[] {
         ? 'This node is in no cluster yet. Give its address and those of the other nodes to the create command.'
         : mayHaveLostIdentity(topology)
           ? runFix(
-              'If it has lost its nodes.conf, run fix with two addresses, separated by a comma: this node and a member of its cluster. To make it a cluster of its own',
+              'If this node has lost its nodes.conf, run fix with two addresses, separated by a comma: this node and a member of its cluster. To make it a cluster of its own',
               topology,
             )
           : runFix('Give them an owner', topology),
