@@ -59,6 +59,7 @@ describe('rct sandbox', () => {
     await endProcess(before[5]);
     const degraded = await sandbox.run(1, 'status');
     expect(degraded.stdout).to.include('stopped').and.include(`up --dir '${sandbox.dir}'`);
+    expect(degraded.stdout).to.include('comes back without its keys');
     const again = await sandbox.run(0, 'up', '--json');
     expect(statesOf(again)).to.deep.equal(statesOf(up));
     const after = await sandbox.processes();

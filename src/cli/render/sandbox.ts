@@ -13,7 +13,7 @@ const HEADLINES = {
 
 /** The nodes of a sandbox, and the commands that make sense next. */
 export function renderSandbox(sandbox: SandboxStatus): string {
-  const { status, dir, server = '', nodes } = sandbox;
+  const { status, address, dir, server = '', nodes } = sandbox;
   const where = dir === sandboxFolder({}) ? '' : ` --dir ${shellWord(dir)}`;
   if (status === 'down') return `There is no sandbox in ${dir}.\nStart one: rct sandbox up${where}`;
   const table = renderTable(
@@ -23,8 +23,8 @@ export function renderSandbox(sandbox: SandboxStatus): string {
       { title: 'PID', align: 'right' },
       { title: 'FOLDER' },
     ],
-    nodes.map(({ address, state, pid, dir: folder }) => [
-      address,
+    nodes.map(({ address: name, state, pid, dir: folder }) => [
+      name,
       state === 'stopped' || state === 'silent' ? colors.red(state) : state,
       String(pid),
       basename(folder),
@@ -38,6 +38,11 @@ export function renderSandbox(sandbox: SandboxStatus): string {
     silent.length > 0 &&
       wrap(
         `A node that does not answer is frozen, or has been given a password. To wake a frozen node:\nkill -CONT ${silent.join(' ')}`,
+      ),
+    address !== undefined &&
+      nodes.some(({ state }) => state === 'stopped') &&
+      wrap(
+        'A stopped node comes back without its keys. If it was a primary, let its replica take over before you restart it.',
       ),
     steps.map(([purpose, command]) => `${`${purpose}:`.padEnd(16)}rct ${command}`).join('\n'),
   ]
