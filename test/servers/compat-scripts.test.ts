@@ -79,14 +79,16 @@ describe('rct --cluster, as deployment scripts use it', () => {
       expect(Number(looks)).to.be.below(30);
     });
 
-    it('clears a lone MIGRATING mark, and finishes a move that has both marks', async () => {
+    it('clears a lone mark on either end, and finishes a move that has both marks', async () => {
       const [source, target] = cluster.primaries;
-      await target.call('CLUSTER', 'SETSLOT', 6, 'IMPORTING', source.id);
+      for (const slot of [6, 7])
+        await target.call('CLUSTER', 'SETSLOT', slot, 'IMPORTING', source.id);
       for (const slot of [5, 6])
         await source.call('CLUSTER', 'SETSLOT', slot, 'MIGRATING', target.id);
-      await rctExits(0, ['--cluster', 'fix', cluster.address]);
+      const { output } = await rctExits(0, ['--cluster', 'fix', cluster.address]);
+      expect(output).not.to.include('go back');
       await cluster.expectHealthy();
-      expect((await cluster.ownerOf(5)).id).to.equal(source.id);
+      for (const slot of [5, 7]) expect((await cluster.ownerOf(slot)).id).to.equal(source.id);
       expect((await cluster.ownerOf(6)).id).to.equal(target.id);
     });
 

@@ -8,6 +8,7 @@ import { SlotSet, slotsOf } from '../../topology/slots.js';
 import { isInSync, nameOf, type ClusterNode } from '../../topology/topology.js';
 import { triageOpenSlots } from './open-slots.js';
 import type { RepairPlanBuilder } from './repair-plan-builder.js';
+import { unbegunMoves } from './unbegun-moves.js';
 
 /**
  * Finishes the moves that can be finished, closes every other mark, and sends each key to its
@@ -37,9 +38,10 @@ export function mendKeys(
 
   // These stay open, so that clients find their keys, until those keys go back.
   const calledOff = slotsOf(triage.moves).intersect(backwards);
-  if (!calledOff.isEmpty) {
+  const begun = calledOff.minus(unbegunMoves(plan.evidence));
+  if (!begun.isEmpty) {
     plan.warn(
-      `The keys of ${slotsPhrase(calledOff)} go back one slot at a time. While a slot's keys are on their way, clients do not find them. A write in that moment wins, and the earlier value is saved to a file.`,
+      `The keys of ${slotsPhrase(begun)} go back one slot at a time. While a slot's keys are on their way, clients do not find them. A write in that moment wins, and the earlier value is saved to a file.`,
     );
   }
   closeMarks(plan, moves, waiting.plus(calledOff));
