@@ -19,6 +19,7 @@ import { manifestOf, type ManifestShard } from '../formats/backup-manifest.js';
 import { readBackupIndex, type BackupIndex } from '../formats/backup-reader.js';
 import { BackupWriter } from '../formats/backup-writer.js';
 import { formatNodesJson, rdbFileName } from '../formats/nodes-json.js';
+import { roomBeforeEviction, withMargin } from '../topology/memory.js';
 import { bringBack } from '../topology/presence.js';
 import { replicationLag } from '../topology/replication.js';
 import { releaseOf } from '../topology/server-traits.js';
@@ -64,6 +65,7 @@ export async function backup(session: Session, request: BackupRequest): Promise<
   const givers = before.shards
     .filter(({ primary }) => isReachable(primary))
     .map((shard) => ({ ...shard, node: giverOf(shard, before, request.fromReplicas) }));
+  for (const { node } of givers) requireRoomForBacklog(node);
   const earlier = await earlierBackup(folder, before);
   const writer = await BackupWriter.begin(folder);
   try {
@@ -96,6 +98,20 @@ function giverOf(shard: Shard, topology: Topology, fromReplicas = false): Reacha
     bringBack(replicas),
     'Give it one, or leave out --from-replicas.',
   ]);
+}
+
+/** A primary's first replica, which a backup is, makes Redis 6 allocate its whole backlog at once. */
+function requireRoomForBacklog(node: ReachableNode): void {
+  const { info, settings } = node.report;
+  if (parseInt(info.version) >= 7 || info.fields.get('repl_backlog_active') !== '0') return;
+  const [name, bytes] = [nameOf(node), Number(info.fields.get('repl_backlog_size'))];
+  const free = roomBeforeEviction(info, settings);
+  if (free >= withMargin(bytes)) return;
+  throw refusal(
+    'no-room',
+    `${name} has ${formatBytes(Math.max(0, free))} free, and would evict keys to make the replication backlog of ${formatBytes(bytes)} that a snapshot needs.`,
+    `Raise maxmemory on ${name} by ${formatBytes(2 * bytes)} or more.`,
+  );
 }
 
 /** A new backup replaces only an earlier one of the same cluster. */

@@ -75,6 +75,18 @@ describe('a backup of a busy server', () => {
     await cluster.becomesHealthy();
   });
 
+  it('makes a primary that has no replica evict nothing for a backlog', async () => {
+    const config = { 'repl-backlog-size': '8mb', 'maxmemory-policy': 'allkeys-lru' };
+    const alone = await startCluster({ shards: 1, config });
+    const [node] = alone.primaries;
+    await fill(alone, KEYS);
+    const { usedMemory, version } = await node.info();
+    await node.call('CONFIG', 'SET', 'maxmemory', usedMemory + 2e6);
+    const backingUp = backUp(alone, { folder: tempDir() });
+    await (version.startsWith('6.') ? expectError('no-room', backingUp) : backingUp);
+    expect(await node.number('DBSIZE')).to.equal(KEYS);
+  });
+
   it('waits for a replica that lags', async () => {
     // A paused replica reads its primary's writes, and applies them later.
     const paused = await replica.connection.pipeline([['CLIENT', 'PAUSE', 1500, 'WRITE']]);
