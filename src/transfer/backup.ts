@@ -19,6 +19,7 @@ import { manifestOf, type ManifestShard } from '../formats/backup-manifest.js';
 import { readBackupIndex, type BackupIndex } from '../formats/backup-reader.js';
 import { BackupWriter } from '../formats/backup-writer.js';
 import { formatNodesJson, rdbFileName } from '../formats/nodes-json.js';
+import { requireFit } from '../topology/fitness/index.js';
 import { roomBeforeEviction, withMargin } from '../topology/memory.js';
 import { bringBack } from '../topology/presence.js';
 import { replicationLag } from '../topology/replication.js';
@@ -33,6 +34,7 @@ import {
   type Topology,
 } from '../topology/topology.js';
 import type { Session } from '../cluster/session.js';
+import { gapsOf } from './replica-gaps.js';
 import { requireSameSlots, requireSteadySlots } from './steady-slots.js';
 
 export interface BackupRequest {
@@ -91,9 +93,12 @@ export async function backup(session: Session, request: BackupRequest): Promise<
 function giverOf(shard: Shard, topology: Topology, fromReplicas = false): ReachableNode {
   const { primary, replicas } = shard;
   const lagOf = (node: ClusterNode): number => replicationLag(topology, node) ?? Infinity;
-  const fit = replicas.filter(isInSync).sort((a, b) => lagOf(a) - lagOf(b));
-  const node = (fromReplicas && !primary.slots.isEmpty ? fit : [primary]).find(isReachable);
+  const inSync = replicas.filter(isInSync).sort((a, b) => lagOf(a) - lagOf(b));
+  const members = (fromReplicas && !primary.slots.isEmpty ? inSync : [primary]).filter(isReachable);
+  const node = members.find((each) => each === primary || gapsOf(topology, each).length === 0);
   if (node) return node;
+  const gaps = members.flatMap((replica) => gapsOf(topology, replica));
+  requireFit(gaps, undefined, 'Or leave out --from-replicas.');
   throw refusal('no-replica', `${nameOf(primary)} has no replica that is in sync.`, [
     bringBack(replicas),
     'Give it one, or leave out --from-replicas.',

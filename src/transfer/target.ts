@@ -36,6 +36,7 @@ import {
 import type { Session } from '../cluster/session.js';
 import { crossingOf, type Crossing } from './crossing.js';
 import type { Renaming } from './renaming.js';
+import { gapsOf } from './replica-gaps.js';
 import { requireSteadySlots } from './steady-slots.js';
 import { WriteRoom } from './write-room.js';
 
@@ -77,7 +78,7 @@ export class Target {
       );
     }
     requireFit(primaries.flatMap((target) => unfitToReceive(topology, { target, bytes: 0 })));
-    if (deletes) requireVisibleReplicas(topology, primaries);
+    if (deletes) requireWholeReplicas(topology, primaries);
     const fieldExpiry = await Promise.all(
       primaries.map(async ({ id }) => {
         const connection = session.cluster.connection(id);
@@ -235,10 +236,13 @@ export class Target {
 }
 
 /** The cluster may elect any replica that it has not given up, so each must be seen to have a key. */
-function requireVisibleReplicas(topology: Topology, primaries: readonly ReachableNode[]): void {
-  const unseen = primaries
-    .flatMap((primary) => replicasOf(topology, primary))
-    .find((replica) => !isReachable(replica) && !isAgreedDead(topology, replica));
+function requireWholeReplicas(topology: Topology, primaries: readonly ReachableNode[]): void {
+  const replicas = primaries.flatMap((primary) => replicasOf(topology, primary));
+  // A key that an earlier run copied is deleted without being written again.
+  requireFit(replicas.filter(isReachable).flatMap((replica) => gapsOf(topology, replica)));
+  const unseen = replicas.find(
+    (replica) => !isReachable(replica) && !isAgreedDead(topology, replica),
+  );
   if (!unseen) return;
   throw refusal(
     'unfit-replica',

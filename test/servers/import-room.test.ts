@@ -3,7 +3,7 @@ import { expect } from 'chai';
 import type { Command } from '../../src/connection/replies.js';
 import { keySlot } from '../../src/topology/key-slot.js';
 import { documentedRules } from '../support/acl.js';
-import { onCleanup } from '../support/cleanup.js';
+import { onCleanup, tempDir } from '../support/cleanup.js';
 import { rctExits } from '../support/cli.js';
 import { startCluster, type TestCluster } from '../support/cluster.js';
 import { expectError } from '../support/errors.js';
@@ -13,7 +13,7 @@ import { startNode, type TestNode } from '../support/node.js';
 import { startRelay } from '../support/relay.js';
 import { flush } from '../support/sample-content.js';
 import { breakSaving, exhaustMemory, reconfigure } from '../support/sickness.js';
-import { fingerprintOf, importInto, largeContent } from '../support/transfer.js';
+import { backUp, fingerprintOf, importInto, largeContent } from '../support/transfer.js';
 
 const [KB, MB] = [1024, 1024 * 1024];
 const times = <T>(amount: number, make: (n: number) => T) =>
@@ -178,6 +178,23 @@ describe('rct import within the limits of both ends', () => {
     };
     await expectError('keys-evicted', importInto(cluster, source, { move: true }, { atGate }));
     expect(await size([source])).to.be.greaterThan(150);
+  });
+
+  it('trusts no replica that evicted keys earlier, for a move or for a backup', async () => {
+    const own = await startCluster({ shards: 1, replicas: 1 });
+    const [replica] = own.replicas;
+    await put(...strings(10, 10));
+    await importInto(own, source);
+    const evicting = { 'replica-ignore-maxmemory': 'no', 'maxmemory-policy': 'allkeys-lru' };
+    await reconfigure(replica, { ...evicting, maxmemory: 1 });
+    await eventually(async () => (await size([replica])) === 0);
+    await replica.call('CONFIG', 'SET', 'maxmemory', 0);
+    const errors = await Promise.all([
+      expectError('unfit-replica', importInto(own, source, { move: true })),
+      expectError('unfit-replica', backUp(own, { folder: tempDir(), fromReplicas: true })),
+    ]);
+    expect(errors.map(({ kind }) => kind)).to.eql(['refused', 'refused']);
+    expect(await size([source])).to.equal(10);
   });
 
   it('moves a key that takes longer than the idle timeout of both ends', async () => {
