@@ -28,12 +28,14 @@ export type Verdict = 'same' | 'differing' | { readonly opaque: string };
 
 /** Whether two servers hold the same value with the same expiry time. */
 export async function compareHeld(a: Held, b: Held, signal?: AbortSignal): Promise<Verdict> {
-  const [timeA, timeB] = [a.dump.expiresAt, b.dump.expiresAt];
-  if (Math.abs(timeA - timeB) > (timeA < 0 || timeB < 0 ? 0 : EXPIRY_SLACK_MS)) return 'differing';
-  return compareValues(a, b, signal);
+  return expireTogether(a.dump, b.dump) ? compareValues(a, b, signal) : 'differing';
 }
 
-/** The same, whatever the keys' own expiry times are. */
+export function expireTogether({ expiresAt: a }: DumpedKey, { expiresAt: b }: DumpedKey): boolean {
+  return Math.abs(a - b) <= (a < 0 || b < 0 ? 0 : EXPIRY_SLACK_MS);
+}
+
+/** Whether they hold the same value, whatever the keys' own expiry times are. */
 export async function compareValues(a: Held, b: Held, signal?: AbortSignal): Promise<Verdict> {
   const [{ payload }, both] = [a.dump, [a, b]];
   if (payload && b.dump.payload && isSamePayload(payload, b.dump.payload)) return 'same';

@@ -1,6 +1,7 @@
 import { KeyDumper, type DumpedKey } from '../keyspace/dump-keys.js';
 import type { KeyWatch } from '../keyspace/key-watch.js';
 import { isSamePayload } from '../keyspace/same-payload.js';
+import { expireTogether } from '../keyspace/same-value.js';
 import { printable } from '../text/wording.js';
 import { compareKeys, type Pairing } from './conflicts.js';
 
@@ -30,7 +31,11 @@ export async function deleteIfSame(
 async function differenceFrom(copied: DumpedKey, pairing: Pairing): Promise<string | undefined> {
   const { source, target, renaming } = pairing;
   for await (const [now] of new KeyDumper(source).dump([copied.key])) {
-    if (now?.expiresAt !== copied.expiresAt) break;
+    if (!now || !expireTogether(now, copied)) break;
+    if (now.expiresAt !== copied.expiresAt) {
+      // A small difference is a change only on a server that gives exact times.
+      if ((await source.callIfAvailable('PEXPIRETIME', now.key)) !== undefined) break;
+    }
     if (now.payload && copied.payload && isSamePayload(now.payload, copied.payload)) return;
     const { same, opaque } = await compareKeys([now], pairing);
     const [type] = opaque;

@@ -160,6 +160,25 @@ describe('rct import within the limits of both ends', () => {
     });
   }
 
+  it('moves keys that expire without scripts or exact times, as on Redis 6', async () => {
+    await put(...times(20, (n): Command => ['SET', n, n, 'EX', 1000]));
+    const rules = documentedRules('import-source');
+    const isExact = (await source.connection.callIfAvailable('PEXPIRETIME', 0)) !== undefined;
+    const access = await userWith(...rules, '+unlink', ...(isExact ? ['-pexpiretime'] : []));
+    const relay = await startRelay(source.server.address);
+    relay.onRequest = async (chunk) => {
+      if (chunk.includes('\nWATCH\r\n$1\r\n7')) await put(['EXPIRE', 7, 2000]);
+    };
+    // As if up to a tenth of a second passed between TIME and PTTL.
+    relay.onReply = (chunk) => {
+      const time = /\$10\r\n\d{10}\r\n\$6\r\n\d/.exec(chunk.toString('latin1'));
+      if (time) chunk.write('00', time.index + time[0].length);
+    };
+    const from = [relay.address];
+    const { counts, problems } = await importInto(cluster, source, { move: true, access, from });
+    expect([counts.deleted, problems.map(({ name }) => name)]).to.eql([19, ['"7"']]);
+  });
+
   it('deletes nothing more once a primary has turned sick', async () => {
     await put(...strings(50, KB));
     await set(cluster.primaries[0], { save: '3600 1000000' });
