@@ -1,5 +1,6 @@
 import type { NodeConnection } from '../connection/node-connection.js';
 import { asText, type Command } from '../connection/replies.js';
+import { digestOfGroups } from './key-traits.js';
 
 // The server does nothing else while the script reads them. Of the rest it takes only the numbers.
 const PENDING_READ = 10_000;
@@ -24,12 +25,18 @@ return digest == ARGV[1] and call('UNLINK', key) or 0`;
 
 /** What WATCH does not see of a stream: XREADGROUP, XACK, XCLAIM, XGROUP and XSETID. */
 export class GroupWitness {
-  private constructor(private readonly digest: string) {}
+  /** Without `scripted`, no command can check the groups and delete the stream in one step. */
+  private constructor(
+    private readonly digest: string,
+    readonly scripted: boolean,
+  ) {}
 
   /** Gives undefined for a key that is no stream. */
   static async take(connection: NodeConnection, key: Buffer): Promise<GroupWitness | undefined> {
     if (asText(await connection.call('TYPE', key)) !== 'stream') return undefined;
-    return new GroupWitness(asText(await connection.call('EVAL', SCRIPT, 1, key)));
+    const digest = await connection.callIfAvailable('EVAL', SCRIPT, 1, key);
+    if (digest !== undefined) return new GroupWitness(asText(digest), true);
+    return new GroupWitness(String(await digestOfGroups(connection, key)), false);
   }
 
   async holds(connection: NodeConnection, key: Buffer): Promise<boolean> {
@@ -38,6 +45,6 @@ export class GroupWitness {
 
   /** Deletes the stream, and answers 1, if its groups are as they were. */
   deletion(key: Buffer | string): Command {
-    return ['EVAL', SCRIPT, 1, key, this.digest];
+    return this.scripted ? ['EVAL', SCRIPT, 1, key, this.digest] : ['UNLINK', key];
   }
 }

@@ -52,6 +52,8 @@ export class KeyWatch {
     const { connection } = this;
     const key = required(this.key, 'a watched key');
     const room = roomOf(connection);
+    if (this.groups?.scripted === false && !(await this.groups.holds(connection, key)))
+      return false;
     // Over its `maxmemory`, many a server queues no command in a transaction, not even UNLINK.
     if (room.isFull) return (await this.deleteByWitness(key)) ?? this.deleteByRenaming(key);
     // MULTI goes alone: if it were refused, the command behind it would simply run.

@@ -179,6 +179,18 @@ describe('rct import within the limits of both ends', () => {
     expect([counts.deleted, problems.map(({ name }) => name)]).to.eql([19, ['"7"']]);
   });
 
+  it('moves streams without scripts, but not one whose consumers went on', async () => {
+    const access = await userWith(...documentedRules('import-source'), '+unlink');
+    await put(['XADD', 'quiet', '1-1', 'n', 1], ['XGROUP', 'CREATE', 'quiet', 'readers', 0]);
+    expect((await importInto(cluster, source, { move: true, access })).counts.deleted).to.equal(1);
+    await put(['XADD', 'busy', '1-1', 'n', 1], ['XGROUP', 'CREATE', 'busy', 'readers', 0]);
+    const read = () => put(['XGROUP', 'SETID', 'busy', 'readers', '$']);
+    // By then the groups are noted, and the payload is about to be compared.
+    const from = await interceptSource(/\$4\r\nDUMP\r\n\$4\r\nbusy/, read, 2);
+    const { counts } = await importInto(cluster, source, { move: true, access, from });
+    expect(counts).to.include({ deleted: 0, problems: 1 });
+  });
+
   it('deletes nothing more once a primary has turned sick', async () => {
     await put(...strings(50, KB));
     await set(cluster.primaries[0], { save: '3600 1000000' });
