@@ -19,7 +19,7 @@ export function measureKeptBy({ evictionPolicy }: ServerInfo): Measure {
 }
 
 export function evictsByUse({ evictionPolicy }: ServerInfo): boolean {
-  return /-l[rf]u$/.test(evictionPolicy);
+  return /-(lru|lrm|lfu)$/.test(evictionPolicy);
 }
 
 /** How much keys were used before rct read them, which counts as a use too. */

@@ -5,13 +5,14 @@ import { hasIdempotence, readsDumpsOf } from '../../src/topology/server-traits.j
 import { restoreFrom } from '../../src/transfer/restore.js';
 import { readJobs } from '../../src/cluster/migration-jobs.js';
 import { rctExits } from '../support/cli.js';
-import { tempDir } from '../support/cleanup.js';
+import { onCleanup, tempDir } from '../support/cleanup.js';
 import { startCluster, type TestCluster } from '../support/cluster.js';
 import { withBoxModule } from '../support/module.js';
 import { startNode } from '../support/node.js';
 import { needsProgram } from '../support/programs.js';
 import { withSearchModule } from '../support/search.js';
 import { flush } from '../support/sample-content.js';
+import { reconfigure } from '../support/sickness.js';
 import { describeStream, writeStreams } from '../support/streams.js';
 import { backUp, importInto, transferInto } from '../support/transfer.js';
 
@@ -210,6 +211,20 @@ describe('whole values across servers', () => {
         }
       }));
   }
+
+  it('carries IDLETIME into a cluster that evicts by the last write', async function () {
+    const [source, target] = clusters.map(({ primaries }) => primaries[0]);
+    if (!hasIdempotence(await source.info())) this.skip();
+    for (const node of [source, target]) {
+      onCleanup(await reconfigure(node, { 'maxmemory-policy': 'allkeys-lrm' }));
+    }
+    await Promise.all(clusters.map(flush));
+    await source.call('SET', 'old', 1);
+    const payload = asBytes(await source.call('DUMP', 'old'));
+    await source.call('RESTORE', 'old', 0, payload, 'REPLACE', 'IDLETIME', 120);
+    await importInto(clusters[1], source);
+    expect(await target.number('OBJECT', 'IDLETIME', 'old')).to.be.at.least(118);
+  });
 
   it('names the search indexes that the cluster lacks', async function () {
     needsProgram(this, 'cc');
