@@ -2,7 +2,7 @@ import { addTo } from '../collections/totals.js';
 import { readLibraries } from '../cluster/functions.js';
 import type { NodeConnection } from '../connection/node-connection.js';
 import { ReplyError } from '../connection/node-errors.js';
-import { readInfo } from '../cluster/reads.js';
+import { readInfo, serverTime } from '../cluster/reads.js';
 import { asText } from '../connection/replies.js';
 import { throwIfStopped } from '../connection/wait.js';
 import { refusal } from '../errors/rct-error.js';
@@ -14,7 +14,6 @@ import { sampleNames } from '../keyspace/stored-sample.js';
 import { requireFit, unfitToReceive } from '../topology/fitness/index.js';
 import { keySlot } from '../topology/key-slot.js';
 import { keyMemory, tightestMember, withMargin } from '../topology/memory.js';
-import type { ServerInfo } from '../topology/server-info.js';
 import type { Session } from '../cluster/session.js';
 import { compareKeys, CONFLICT_REMEDY, describeConflicts, type Pairing } from './conflicts.js';
 import type { Connect, Source, SourcePart, Transfer } from './job.js';
@@ -115,7 +114,7 @@ export class SourceEstimate {
     const { job, target, session } = this;
     const connection = connect(0);
     const info = await readInfo(connection);
-    await Promise.all([this.addLibraries(part, connection), this.compareClocks(part, info)]);
+    await Promise.all([this.addLibraries(part, connection), this.compareClocks(part, connection)]);
     await this.finder.lookAtServer(connection, info);
     for (const [from, keys] of info.keysByDatabase) {
       const database = destinationOf(from, job, target);
@@ -193,14 +192,16 @@ export class SourceEstimate {
     }
   }
 
-  private async compareClocks(part: SourcePart, source: ServerInfo): Promise<void> {
-    const [node] = this.target.primaries;
-    if (!node) return;
-    const target = await readInfo(this.session.cluster.connection(node.id), 'server');
-    const timeOf = ({ fields }: ServerInfo): number =>
-      Number(fields.get('server_time_usec')) / 1000;
-    const skewMs = Math.abs(timeOf(source) - timeOf(target));
-    if (this.job.operation !== 'import' || !(skewMs > NOTABLE_SKEW_MS)) return;
+  /** A primary whose clock is ahead answers OK to a key that expires soon, and keeps nothing. */
+  private async compareClocks(part: SourcePart, source: NodeConnection): Promise<void> {
+    if (this.job.operation !== 'import') return;
+    const primaries = this.target.primaries.map(({ id }) => this.session.cluster.connection(id));
+    const [own, theirs] = await Promise.all([
+      serverTime(source),
+      Promise.all(primaries.map(serverTime)),
+    ]);
+    const skewMs = Math.max(...theirs.map((time) => Math.abs(time - own)));
+    if (skewMs <= NOTABLE_SKEW_MS) return;
     this.warnings.add(
       `The clocks of ${part.name} and of the cluster differ by ${formatDuration(skewMs)}, and keys will expire that much sooner or later.`,
     );

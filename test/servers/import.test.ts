@@ -325,6 +325,16 @@ describe('rct import', () => {
     await expectError('source-not-ready', importInto(cluster, follower));
   });
 
+  it('warns if the clock of any primary is ahead, as that one would drop keys', async () => {
+    const relay = await startRelay(other.primaries[2].server.address);
+    relay.onReply = (chunk) => {
+      const time = /\*2\r\n\$10\r\n(?=\d{10}\r\n)|server_time_usec:/.exec(chunk.toString('latin1'));
+      if (time) chunk.write('9', time.index + time[0].length);
+    };
+    const { plan } = await importInto(other, source, {}, { access: { map: [relay.rule] } });
+    expect(plan.warnings.join()).to.match(/The clocks of .* differ/);
+  });
+
   it('loads functions on every primary, under the same conflict rule', async function () {
     if (!(await hasFunctions(source))) this.skip();
     onCleanup(() => source.call('FUNCTION', 'FLUSH'));
