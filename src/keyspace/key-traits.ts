@@ -5,7 +5,7 @@ import { asList, asMap, asText } from '../connection/replies.js';
 import { Hasher } from './hasher.js';
 import { PieceSize } from './piece-size.js';
 import { idempotenceIn, readGroups, type Idempotence } from './read-stream.js';
-import { readValue } from './read-value.js';
+import { hasFieldExpiry, readValue } from './read-value.js';
 
 // Gives the type of each key. With ARGV[1] set, a small hash in which nothing expires has none.
 const TYPES_SCRIPT = `
@@ -47,6 +47,17 @@ export function hasExpiringField(
     }
     return false;
   });
+}
+
+/** A hash whose fields have all expired still exists until its server gets round to it. */
+export async function isGone(connection: NodeConnection, key: Buffer): Promise<boolean> {
+  const type = asText(await connection.call('TYPE', key));
+  if (type !== 'hash') return type === 'none';
+  const fieldExpiry = await hasFieldExpiry(connection);
+  const first = await whileOfType(connection, key, type, () =>
+    readValue(connection, key, type, { fieldExpiry }).next(),
+  );
+  return first?.done === true;
 }
 
 export function readIdempotence(

@@ -1,4 +1,6 @@
-import { KeyDumper, type DumpedKey } from '../keyspace/dump-keys.js';
+import { serverTime } from '../cluster/reads.js';
+import { KeyDumper, NEVER, type DumpedKey } from '../keyspace/dump-keys.js';
+import { isGone } from '../keyspace/key-traits.js';
 import type { KeyWatch } from '../keyspace/key-watch.js';
 import { isSamePayload } from '../keyspace/same-payload.js';
 import { expireTogether } from '../keyspace/same-value.js';
@@ -22,10 +24,21 @@ export async function deleteIfSame(
   for (let tries = 0; tries < TRIES; tries++) {
     await watch.guard(copied.key);
     const obstacle = await differenceFrom(copied, pairing);
-    if (obstacle !== undefined) return obstacle;
+    if (obstacle !== undefined) return (await hasExpired(copied, pairing)) ? undefined : obstacle;
     if (await watch.deleteIfUnchanged()) return undefined;
   }
-  return CHANGED;
+  return (await hasExpired(copied, pairing)) ? undefined : CHANGED;
+}
+
+/** It is gone from the source, and leaves no older value in the cluster. */
+async function hasExpired(
+  { key, expiresAt }: DumpedKey,
+  { source, target, database, renaming }: Pairing,
+): Promise<boolean> {
+  if (!(await isGone(source, key))) return false;
+  if (expiresAt !== NEVER && expiresAt <= (await serverTime(source))) return true;
+  const name = renaming.nameOf(key);
+  return isGone(target.dumper(target.ownerOf(name), database).connection, name);
 }
 
 async function differenceFrom(copied: DumpedKey, pairing: Pairing): Promise<string | undefined> {

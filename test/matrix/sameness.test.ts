@@ -9,6 +9,7 @@ import { startClusterFor } from '../support/acl.js';
 import { onCleanup, tempDir } from '../support/cleanup.js';
 import { startCluster, type ChangeOptions, type TestCluster } from '../support/cluster.js';
 import { expectError } from '../support/errors.js';
+import { eventually } from '../support/eventually.js';
 import { tagOf } from '../support/keys.js';
 import { withBoxModule } from '../support/module.js';
 import { moveRange } from '../support/moves.js';
@@ -155,6 +156,21 @@ describe('equal content', () => {
     expect((await importInto(cluster, source)).counts.identical).to.equal(1);
     await source.call('HPEXPIREAT', 'h', 4102444800001, 'FIELDS', 1, 3999);
     await expectError('key-conflict', importInto(cluster, source));
+  });
+
+  describe('of a hash whose fields expire', () => {
+    before(async function () {
+      if (!(await hasFieldExpiry(source.connection))) this.skip();
+    });
+
+    it('has not changed if its last field expires before the deletion', async () => {
+      await source.call('HSET', 'h', 'a', 1);
+      const { counts } = await moveWhile({
+        'local reply, large': () => source.call('HPEXPIRE', 'h', 700, 'FIELDS', 1, 'a'),
+        sha1hex: () => eventually(async () => (await source.call('HGET', 'h', 'a')) === null),
+      });
+      expect(counts.problems).to.equal(0);
+    });
   });
 
   it('is a HyperLogLog in either encoding, counted or not', async () => {

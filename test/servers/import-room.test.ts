@@ -191,6 +191,16 @@ describe('rct import within the limits of both ends', () => {
     expect(counts).to.include({ deleted: 0, problems: 1 });
   });
 
+  it('sees no change in a key that expires before its deletion, without scripts', async () => {
+    const access = await userWith(...documentedRules('import-source'), '+unlink');
+    const atGate = () => put(['SET', 'brief', 1, 'PX', 700]);
+    const from = await interceptSource(/\nWATCH/, () =>
+      eventually(async () => (await source.number('EXISTS', 'brief')) === 0),
+    );
+    const { counts } = await importInto(cluster, source, { move: true, access, from }, { atGate });
+    expect(counts.problems).to.equal(0);
+  });
+
   it('deletes nothing more once a primary has turned sick', async () => {
     await put(...strings(50, KB));
     await set(cluster.primaries[0], { save: '3600 1000000' });
