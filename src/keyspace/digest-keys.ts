@@ -87,9 +87,12 @@ async function digestInPieces(
   const isStillThere = async (): Promise<boolean> =>
     asText(await connection.call('TYPE', key)) === type;
   const digest = new KeyDigest(identity, new Hasher(), emit, version);
+  // A hash whose fields have all expired still exists for a while, and gives no piece.
+  let isEmpty = true;
   try {
     for await (const piece of contentOf(connection, identity, { fieldExpiry, version })) {
       throwIfStopped(signal);
+      isEmpty = false;
       digest.add(piece);
     }
   } catch (error) {
@@ -97,7 +100,7 @@ async function digestInPieces(
     throw error;
   }
   // A key that expired while it was read would pass for a shorter value.
-  if (!(await isStillThere())) return;
+  if (isEmpty || !(await isStillThere())) return;
   digest.finish();
   if (isOpaque(type, version)) onOpaque(type);
 }

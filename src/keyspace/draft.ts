@@ -32,8 +32,8 @@ export interface Original {
   readonly fieldExpiry: boolean;
 }
 
-/** `torn` is a copy that lacks elements or has too many; the rest is as it says. */
-export type Drafted = 'whole' | 'torn' | 'no-field-expiry';
+/** `torn` is a copy that lacks elements or has too many. `expired` is a hash with no field left. */
+export type Drafted = 'whole' | 'torn' | 'expired' | 'no-field-expiry';
 
 /** A copy of a value, built piece by piece under a name of its own in the slot of the real key. */
 export class Draft {
@@ -72,7 +72,7 @@ export class Draft {
   /** `standIns` are IDs that get an entry until the groups are in place. */
   private async fill(standIns: readonly string[], signal: AbortSignal): Promise<Drafted> {
     const { connection, key, type, fieldExpiry } = this.original;
-    let mayExpire = 0;
+    let [mayExpire, fields] = [0, 0];
     const stream = new StreamWriter(this.name, this.abilities, standIns);
     for await (const piece of readValue(connection, key, type, { fieldExpiry })) {
       throwIfStopped(signal);
@@ -83,6 +83,7 @@ export class Draft {
       const replies = await this.write(
         isStreamPiece(piece) ? stream.add(piece) : pieceCommands(this.name, piece),
       );
+      if (piece.kind === 'hash') fields += asNumber(replies[0]);
       if (piece.kind !== 'stream-pending') continue;
       const unclaimed = piece.pending.filter((_, at) => asList(replies[at]).length === 0);
       for (const { id } of unclaimed) this.orphans.add(id);
@@ -93,9 +94,10 @@ export class Draft {
       connection.call(LENGTH_COMMANDS[type], key),
       this.client.call(LENGTH_COMMANDS[type], this.name),
     ]);
-    // A hash whose last field has expired is gone.
-    if (mayExpire > 0 && got === 0) return 'torn';
-    return Math.abs(asNumber(wanted) - asNumber(got)) <= mayExpire ? 'whole' : 'torn';
+    if (type !== 'hash' || !fieldExpiry) return wanted === got ? 'whole' : 'torn';
+    // HLEN also counts fields that have expired, until the server gets round to them.
+    if (got === 0) return fields === 0 ? 'expired' : 'torn';
+    return Math.abs(fields - asNumber(got)) <= mayExpire ? 'whole' : 'torn';
   }
 
   private async write(commands: readonly Command[]): Promise<Reply[]> {

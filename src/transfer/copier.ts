@@ -5,7 +5,7 @@ import { throwIfStopped } from '../connection/wait.js';
 import { failure } from '../errors/rct-error.js';
 import { printable } from '../text/wording.js';
 import type { ReachableNode } from '../topology/topology.js';
-import { Draft, type Original } from '../keyspace/draft.js';
+import { Draft, type Drafted, type Original } from '../keyspace/draft.js';
 import { expiryTimes, GONE, KeyDumper, type DumpedKey } from '../keyspace/dump-keys.js';
 import { digestOfGroups, readIdempotence } from '../keyspace/key-traits.js';
 import { KeyUsage } from '../keyspace/key-usage.js';
@@ -245,6 +245,10 @@ export class Copier {
     const taken = !this.replace && (await client.call('EXISTS', renaming.nameOf(key))) === 1;
     const outcome = taken ? 'exists' : await this.writeDraft(original, dump, watches[0]);
     if (outcome === 'torn') return 'again';
+    if (outcome === 'expired') {
+      tally.counts.vanished++;
+      return 'done';
+    }
     if (outcome === 'no-field-expiry') {
       tally.addKey(key, 'has fields that expire, which the servers of the cluster cannot do');
       return 'done';
@@ -267,7 +271,7 @@ export class Copier {
     original: Original,
     dump: DumpedKey,
     watch: KeyWatch,
-  ): Promise<'written' | 'exists' | 'torn' | 'no-field-expiry'> {
+  ): Promise<'written' | 'exists' | Exclude<Drafted, 'whole'>> {
     const { target, database, renaming, signal } = this.job;
     const [copy, owner] = [renaming.renamed(dump), this.ownerOf(dump)];
     const client = await target.client(database);

@@ -1,3 +1,4 @@
+import { randomBytes } from 'node:crypto';
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
@@ -17,6 +18,7 @@ import { startNode, type TestNode } from '../support/node.js';
 import { needsProgram } from '../support/programs.js';
 import { startRelay } from '../support/relay.js';
 import { differingSlots, flush, verifyIn } from '../support/sample-content.js';
+import { reconfigure } from '../support/sickness.js';
 import { fingerprintOf, importInto } from '../support/transfer.js';
 
 const series = (amount: number) => Array.from({ length: amount }, (_, n) => n);
@@ -170,6 +172,31 @@ describe('equal content', () => {
         sha1hex: () => eventually(async () => (await source.call('HGET', 'h', 'a')) === null),
       });
       expect(counts.problems).to.equal(0);
+    });
+
+    /** Values of 300 KB then go in pieces, and have no way round that. */
+    const inPieces = { 'client-output-buffer-limit': 'normal 256kb 0 0' };
+    const large = (key: string): Command => [
+      'HSET',
+      key,
+      ...series(300).flatMap((n) => [n, randomBytes(1000)]),
+    ];
+
+    it('leaves out fields that have expired and are still stored', async () => {
+      const slow = await startCluster({ shards: 1, config: { 'enable-debug-command': 'yes' } });
+      const [node] = slow.primaries;
+      await node.connection.batch([['DEBUG', 'SET-ACTIVE-EXPIRE', 0], large('some')]);
+      const expire = (key: string, amount: number, ms: number) =>
+        node.call('HPEXPIRE', key, ms, 'FIELDS', amount, ...series(amount));
+      await expire('some', 5, 1);
+      const saved = await fingerprintOf(slow);
+      await node.call(...large('all'));
+      await expire('all', 300, 1);
+      expect(await differingSlots(slow, saved)).to.eql([]);
+      await reconfigure(node, inPieces);
+      const { counts } = await importInto(cluster, node);
+      expect(counts).to.include({ copied: 1, problems: 0 });
+      expect(await target.number('HLEN', 'some')).to.equal(295);
     });
   });
 
