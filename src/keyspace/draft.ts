@@ -38,6 +38,8 @@ export type Drafted = 'whole' | 'torn' | 'expired' | 'no-field-expiry';
 /** A copy of a value, built piece by piece under a name of its own in the slot of the real key. */
 export class Draft {
   readonly name: Buffer;
+  /** How many fields of a hash have an expiry time. */
+  mayExpire = 0;
   /** Pending entries of a stream that no longer holds them. XCLAIM takes only what exists. */
   private readonly orphans = new Set<string>();
 
@@ -72,13 +74,13 @@ export class Draft {
   /** `standIns` are IDs that get an entry until the groups are in place. */
   private async fill(standIns: readonly string[], signal: AbortSignal): Promise<Drafted> {
     const { connection, key, type, fieldExpiry } = this.original;
-    let [mayExpire, fields] = [0, 0];
+    let fields = 0;
     const stream = new StreamWriter(this.name, this.abilities, standIns);
     for await (const piece of readValue(connection, key, type, { fieldExpiry })) {
       throwIfStopped(signal);
       if (piece.kind === 'hash') {
-        mayExpire += piece.fields.filter(({ expiresAt }) => expiresAt !== undefined).length;
-        if (mayExpire > 0 && !this.abilities.fieldExpiry) return 'no-field-expiry';
+        this.mayExpire += piece.fields.filter(({ expiresAt }) => expiresAt !== undefined).length;
+        if (this.mayExpire > 0 && !this.abilities.fieldExpiry) return 'no-field-expiry';
       }
       const replies = await this.write(
         isStreamPiece(piece) ? stream.add(piece) : pieceCommands(this.name, piece),
@@ -97,7 +99,7 @@ export class Draft {
     if (type !== 'hash' || !fieldExpiry) return wanted === got ? 'whole' : 'torn';
     // HLEN also counts fields that have expired, until the server gets round to them.
     if (got === 0) return fields === 0 ? 'expired' : 'torn';
-    return Math.abs(fields - asNumber(got)) <= mayExpire ? 'whole' : 'torn';
+    return Math.abs(fields - asNumber(got)) <= this.mayExpire ? 'whole' : 'torn';
   }
 
   private async write(commands: readonly Command[]): Promise<Reply[]> {

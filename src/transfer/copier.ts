@@ -13,6 +13,7 @@ import { KeyWatch } from '../keyspace/key-watch.js';
 import { isModulePayload } from '../keyspace/module-payload.js';
 import { hasFieldExpiry, isCoreType } from '../keyspace/read-value.js';
 import { roomOf } from '../keyspace/reply-room.js';
+import { compareValues } from '../keyspace/same-value.js';
 import {
   outcomeOf,
   publishCommand,
@@ -272,7 +273,7 @@ export class Copier {
     dump: DumpedKey,
     watch: KeyWatch,
   ): Promise<'written' | 'exists' | Exclude<Drafted, 'whole'>> {
-    const { target, database, renaming, signal } = this.job;
+    const { source, target, database, renaming, signal } = this.job;
     const [copy, owner] = [renaming.renamed(dump), this.ownerOf(dump)];
     const client = await target.client(database);
     const draft = new Draft(original, copy.key, client, target.abilities, (commands, send) =>
@@ -284,7 +285,14 @@ export class Copier {
         if (error instanceof ReplyError) return error;
         throw error;
       });
-      if (!(await watch.isUnchanged())) return 'torn';
+      if (!(await watch.isUnchanged())) {
+        // A field that expires ends a watch too, so a second reading decides.
+        if (built !== 'whole' || draft.mayExpire === 0) return 'torn';
+        const { connection } = target.dumper(owner, database);
+        const drafted = { connection, dump: { ...dump, key: draft.name } };
+        const verdict = await compareValues({ connection: source, dump }, drafted, signal);
+        if (verdict !== 'same') return 'torn';
+      }
       if (built instanceof Error) throw built;
       if (built !== 'whole') return built;
       // To be given its usage, a draft is copied once more inside the server.

@@ -8,6 +8,8 @@ import { printable } from '../text/wording.js';
 import { compareKeys, type Pairing } from './conflicts.js';
 
 const CHANGED = 'changed at the source after it was copied, so the cluster has an older value';
+const RESTLESS =
+  'was copied, but a write or a field that expired got in the way of each try to delete it';
 // A watch also ends when a field expires, or when PFCOUNT caches its count.
 const TRIES = 3;
 
@@ -27,7 +29,7 @@ export async function deleteIfSame(
     if (obstacle !== undefined) return (await hasExpired(copied, pairing)) ? undefined : obstacle;
     if (await watch.deleteIfUnchanged()) return undefined;
   }
-  return (await hasExpired(copied, pairing)) ? undefined : CHANGED;
+  return (await hasExpired(copied, pairing)) ? undefined : RESTLESS;
 }
 
 /** It is gone from the source, and leaves no older value in the cluster. */

@@ -182,6 +182,29 @@ describe('equal content', () => {
       ...series(300).flatMap((n) => [n, randomBytes(1000)]),
     ];
 
+    it('is copied in pieces while fields expire, but not while they are written', async () => {
+      onCleanup(await reconfigure(source, inPieces));
+      await source.connection.batch([large('h'), ['HEXPIRE', 'h', 9000, 'FIELDS', 1, 299]]);
+      let field = 0;
+      const relay = await startRelay(source.server.address);
+      const importWhile = async (disturb: () => Promise<unknown>) => {
+        relay.onRequest = async (request) => void (request.includes('HLEN') && (await disturb()));
+        return (await importInto(cluster, source, { from: [relay.address] })).counts;
+      };
+      const writing = await importWhile(() => source.call('HSET', 'h', field++, 'new'));
+      expect(writing).to.include({ copied: 0, problems: 1 });
+
+      const start = Date.now() + 300;
+      await source.connection.batch(
+        series(250).map((n): Command => ['HPEXPIREAT', 'h', start + 100 * n, 'FIELDS', 1, n]),
+      );
+      const expiring = await importWhile(async () => {
+        const now = await source.number('HLEN', 'h');
+        await eventually(async () => (await source.number('HLEN', 'h')) < now);
+      });
+      expect(expiring).to.include({ copied: 1, problems: 0 });
+    });
+
     it('leaves out fields that have expired and are still stored', async () => {
       const slow = await startCluster({ shards: 1, config: { 'enable-debug-command': 'yes' } });
       const [node] = slow.primaries;
