@@ -1,3 +1,5 @@
+import { PayloadReader } from './payload-reader.js';
+
 // An RDB version and a checksum.
 const TRAILER_BYTES = 10;
 /** By RDB type: the strings in one element of a set or a hash that is kept as a hash table. */
@@ -26,31 +28,14 @@ export function isSamePayload(a: Buffer, b: Buffer): boolean {
 function sortedElements(body: Buffer): string | undefined {
   const width = STRINGS_AN_ELEMENT.get(body[0] ?? 0);
   if (!width) return undefined;
-  let at = 1;
-  function length(): number {
-    const first = body[at++] ?? NaN;
-    if (first < 0x40) return first;
-    if (first < 0x80) return (first & 0x3f) * 256 + (body[at++] ?? NaN);
-    return first === 0x80 && (at += 4) <= body.length ? body.readUInt32BE(at - 4) : NaN;
-  }
-  function skipString(): void {
-    const form = body[at] ?? 0;
-    let bytes: number;
-    // An integer of 1, 2 or 4 bytes; or compressed bytes, behind their length and the full one.
-    if (form >= 0xc0 && form <= 0xc2) bytes = 1 + 2 ** (form - 0xc0);
-    else if (form === 0xc3) {
-      at++;
-      bytes = length();
-      length();
-    } else bytes = length();
-    at += bytes;
-  }
+  const reader = new PayloadReader(body);
   const elements: string[] = [];
-  const amount = length();
-  while (at < body.length) {
-    const start = at;
-    for (let strings = 0; strings < width; strings++) skipString();
-    elements.push(body.toString('latin1', start, at));
+  const amount = reader.length();
+  while (reader.at < body.length) {
+    const start = reader.at;
+    for (let strings = 0; strings < width; strings++) reader.skipString();
+    elements.push(body.toString('latin1', start, reader.at));
   }
-  return at === body.length && elements.length === amount ? elements.sort().join('') : undefined;
+  const isWhole = reader.at === body.length && elements.length === amount;
+  return isWhole ? elements.sort().join('') : undefined;
 }

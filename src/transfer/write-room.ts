@@ -4,6 +4,7 @@ import { addTo, sumOf } from '../collections/totals.js';
 import { Turns } from '../collections/turns.js';
 import type { Command } from '../connection/replies.js';
 import type { DumpedKey } from '../keyspace/dump-keys.js';
+import { uncompressedListBytes } from '../keyspace/payload-reader.js';
 import { required } from '../errors/rct-error.js';
 import { bufferLimits } from '../topology/buffer-limits.js';
 import { requireFit } from '../topology/fitness/index.js';
@@ -42,7 +43,8 @@ export function loadOfKey(
 ): Load {
   // A recipe runs in a script, which holds a further copy of it.
   const value = recipe ? 2 * sumOf(recipe, ({ length }) => length) : (payload?.length ?? 0);
-  return { owner, stored: bytes, sent: key.length + value + BYTES_AN_ARGUMENT };
+  const stored = Math.max(bytes, payload ? uncompressedListBytes(payload) : 0);
+  return { owner, stored, sent: key.length + value + BYTES_AN_ARGUMENT };
 }
 
 export function loadOfCommands(commands: readonly Command[], owner: ReachableNode): Load {

@@ -120,6 +120,16 @@ describe('rct import within the limits of both ends', () => {
     expect((await expectError('no-room', importInto(cluster, source))).kind).to.equal('refused');
   });
 
+  it('counts a compressed list at its full size before it is written', async () => {
+    await set(source, { 'list-compress-depth': 1 });
+    const [own, items] = [await startCluster({ shards: 1 }), times(15, () => 'x'.repeat(400 * KB))];
+    await put(['RPUSH', 'list', 'a'.repeat(9000), ...items, 'z'.repeat(9000)]);
+    await fill(own, 100);
+    await leaveRoom(own.primaries[0], 4 * MB);
+    await expectError('no-room', importInto(own, source));
+    expect(await size(own.primaries)).to.equal(100);
+  });
+
   it('fills a cluster that has just the room, and verifies it, with no eviction', async () => {
     await put(...strings(1000, 10 * KB), ...largeContent().slice(0, 1));
     const owner = await cluster.ownerOf(keySlot(largeContent()[0][1] as Buffer));
