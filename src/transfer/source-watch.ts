@@ -10,8 +10,8 @@ import type { Tally } from './tally.js';
 
 const MOST_PASSES = 6;
 
-/** A server as a pass over it began. */
-interface PassStart {
+/** A server as a pass over it began or ended. */
+interface Sighting {
   readonly node: string;
   readonly info: ServerInfo;
   readonly room: ReplyRoom;
@@ -21,7 +21,7 @@ interface PassStart {
 
 /** Follows the servers of a source through their restarts, and counts what they evict. */
 export class SourceWatch {
-  private readonly passStarts = new Map<SourcePart, PassStart>();
+  private readonly sightings = new Map<SourcePart, Sighting>();
 
   constructor(
     private readonly job: Transfer,
@@ -46,8 +46,19 @@ export class SourceWatch {
         const loaded = Number(info.fields.get('loading_loaded_bytes'));
         return new Pending(`${part.name} is loading its data`, { progress: { loaded } });
       }
-      this.note(part, { node: connection.name, info, room, deleted: this.tally.counts.deleted });
-      return work(connect);
+      const note = (now = info): void =>
+        this.note(part, {
+          node: connection.name,
+          info: now,
+          room,
+          deleted: this.tally.counts.deleted,
+        });
+      note();
+      const result = await work(connect);
+      // A full sync leaves the cursors good, so only its effect on the keys matters.
+      await room.check();
+      note(room.info);
+      return result;
     });
     return visited.catch((error: unknown) => {
       if (error instanceof EvictionError && this.isAbout(part, error)) {
@@ -78,16 +89,22 @@ export class SourceWatch {
   }
 
   private isAbout(part: SourcePart, error: unknown): error is NodeError {
-    return error instanceof NodeError && error.node === this.passStarts.get(part)?.node;
+    return error instanceof NodeError && error.node === this.sightings.get(part)?.node;
   }
 
-  private note(part: SourcePart, now: PassStart): void {
-    const before = this.passStarts.get(part);
-    this.passStarts.set(part, now);
+  private note(part: SourcePart, now: Sighting): void {
+    const before = this.sightings.get(part);
+    this.sightings.set(part, now);
     if (before) now.room.learnFrom(before.room);
     // A restore starts a new server for each use of a file.
-    if (this.job.operation === 'restore' || !before || before.info.runId === now.info.runId) return;
-    if (now.info.replicatesFrom && (!before.info.replicatesFrom || !now.info.linkUp)) {
+    if (this.job.operation === 'restore' || !before) return;
+    const hasRestarted = before.info.runId !== now.info.runId;
+    if (!hasRestarted && !hasCopiedAnew(before.info, now.info)) return;
+    if (
+      hasRestarted &&
+      now.info.replicatesFrom &&
+      (!before.info.replicatesFrom || !now.info.linkUp)
+    ) {
       throw failure(
         'scan-interrupted',
         `${part.name} has restarted as a replica, and may lack keys.`,
@@ -99,10 +116,15 @@ export class SourceWatch {
     if (missing <= 0) return;
     throw failure(
       'scan-interrupted',
-      `${part.name} has restarted, and has come back with ${count(missing, 'key')} fewer.`,
+      `${part.name} has ${hasRestarted ? 'restarted' : 'copied a primary anew'}, and has come back with ${count(missing, 'key')} fewer.`,
       'Check that the source has loaded all its data.',
     );
   }
+}
+
+/** A replica with another history has dropped its keys for those of its primary. */
+function hasCopiedAnew({ replicationId }: ServerInfo, now: ServerInfo): boolean {
+  return !!now.replicatesFrom && ![now.replicationId, now.forkedFrom?.id].includes(replicationId);
 }
 
 /** A server that is silent has had its time already. */

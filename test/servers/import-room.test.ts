@@ -301,6 +301,17 @@ describe('rct import within the limits of both ends', () => {
     expect(await size()).to.equal(3000);
   });
 
+  it('fails if the source loses its keys by copying an empty primary', async () => {
+    await put(...strings(700, 10));
+    const empty = await startNode({ standalone: true, config: { 'repl-diskless-sync-delay': 0 } });
+    onCleanup(() => source.call('REPLICAOF', 'NO', 'ONE'));
+    const from = await interceptSource(PAGE_OF_THE_COPY, async () => {
+      await source.call('REPLICAOF', empty.host, empty.port);
+      await eventually(async () => (await source.info()).linkUp);
+    });
+    await expectError('scan-interrupted', importInto(cluster, source, { from }));
+  });
+
   it('fails if the source comes back without its keys', async () => {
     await put(['SAVE'], ...strings(3000, 10));
     const from = await interceptSource(PAGE_OF_THE_COPY, () => source.restart(), 4);
