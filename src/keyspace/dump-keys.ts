@@ -18,6 +18,8 @@ export interface DumpedKey {
   readonly key: Buffer;
   /** In milliseconds since 1970, or NEVER, or GONE. */
   readonly expiresAt: number;
+  /** No script read that time, so it is a little off if the server lacks PEXPIRETIME. */
+  readonly mayBeOff?: boolean;
   /** What DUMP gave. A key that is large or gone has none. */
   readonly payload?: Buffer;
   /** No less than the memory that a key with a payload takes. */
@@ -211,7 +213,7 @@ export class KeyDumper {
     ]);
     return some.map((key, at) => {
       const payload = payloads[at];
-      return dumped(key, times[at], payload && [payload, sizes[at] ?? 0]);
+      return { ...dumped(key, times[at], payload && [payload, sizes[at] ?? 0]), mayBeOff: true };
     });
   }
 }

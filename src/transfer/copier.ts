@@ -241,7 +241,7 @@ export class Copier {
     const client = await target.client(database);
     const [expiresAt = GONE] = await expiryTimes(source, [key]);
     if (expiresAt === GONE) return 'again';
-    const dump = { key, expiresAt };
+    const dump = { key, expiresAt, mayBeOff: true };
     const groups = move && original.type === 'stream' && (await digestOfGroups(source, key));
     const taken = !this.replace && (await client.call('EXISTS', renaming.nameOf(key))) === 1;
     const outcome = taken ? 'exists' : await this.writeDraft(original, dump, watches[0]);

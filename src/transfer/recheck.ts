@@ -48,7 +48,8 @@ async function differenceFrom(copied: DumpedKey, pairing: Pairing): Promise<stri
   for await (const [now] of new KeyDumper(source).dump([copied.key])) {
     if (!now || !expireTogether(now, copied)) break;
     if (now.expiresAt !== copied.expiresAt) {
-      // A small difference is a change only on a server that gives exact times.
+      // A small difference is a change only if both times are exact.
+      if (!now.mayBeOff && !copied.mayBeOff) break;
       if ((await source.callIfAvailable('PEXPIRETIME', now.key)) !== undefined) break;
     }
     if (now.payload && copied.payload && isSamePayload(now.payload, copied.payload)) return;
