@@ -126,8 +126,8 @@ function byPlace(line: string, bad: Complaint): Fields {
   // A number of one or two digits is a zone.
   const port = lacksPort(address) && /^\d{3,}$/.test(rest[0] ?? '') ? rest.shift() : undefined;
   if (rest.length > 1) throw bad('there is more than an address and a zone.');
-  const [zone = '', ownPort] = [rest[0], port ?? /:(\d+)$/.exec(address)?.[1] ?? ''];
-  if (isNeighbourPort(zone, ownPort)) throw bad('there are two ports.');
+  const [zone = ''] = rest;
+  if (isNeighbourPort(zone, port ?? '')) throw bad('there are two ports.');
   return { address: port ? address.replace(/(?<!:):$/, '') : address, port, zone };
 }
 
@@ -158,8 +158,8 @@ function isNeighbourPort(word: string, port: string): boolean {
   return arePorts && Math.abs(Number(word) - Number(port)) % 10_000 < 100;
 }
 
-/** A plain word above a list of IPs. Read as a host, it could even lead to some other server. */
+/** A heading above a list of IPs. Read as a host, it could even lead to some other server. */
 function isTitle(address: string, others: readonly ListedNode[]): boolean {
-  const isWord = /^\[?\p{L}+\]?$/u.test(address) && address !== 'localhost';
+  const isWord = /^(\[\p{L}+\]|\p{Lu}\p{L}+)$/u.test(address);
   return isWord && others.length > 0 && others.every(({ endpoint }) => isIP(endpoint.host) !== 0);
 }

@@ -46,8 +46,12 @@ describe('the node list', () => {
     });
   }
 
+  it('takes a number after HOST:PORT for a zone', () => {
+    expect(parseNodeList('a:7000 7000', 'nodes.txt')[0].zone).to.equal('7000');
+  });
+
   it('takes a first word for a host where no title is likely', () => {
-    for (const text of ['redis', 'redis\ncache', 'localhost\n10.0.0.1', 'db:6379\n10.0.0.1'])
+    for (const text of ['redis', 'redis\ncache', 'redis\n10.0.0.1', 'db:6379\n10.0.0.1'])
       expect(parseNodeList(text, 'nodes.txt')).to.have.length(text.split('\n').length);
   });
 
@@ -64,7 +68,6 @@ describe('the node list', () => {
 
   for (const [text, message] of [
     ['a 70000', /line 1: .*port/],
-    ['a:7000,7001', /line 1: there are two ports/],
     ['a 7000 17000', /line 1: there are two ports/],
     ['Redis nodes\n10.0.0.1:7000', /line 1: .*a title/],
     ['# staging\n[redis]\n10.0.0.1\n10.0.0.2', /line 2: .*a title/],
