@@ -2,6 +2,7 @@ import { refusal, type RctError } from '../errors/rct-error.js';
 import { run, type Remedy } from '../errors/remedy.js';
 import { listOf } from '../text/wording.js';
 import { formatAddress } from '../topology/address.js';
+import { EMPTY_RESTART } from '../topology/presence.js';
 import {
   isReachable,
   nameOf,
@@ -51,7 +52,7 @@ export function obstacleTo(
       'no-quorum',
       `No election can succeed: it needs the votes of ${needed} of the ${all} primaries, and ${listOf(absent.map(nameOf))} cannot vote.`,
       promotion(
-        'Bring them back. If they are gone permanently, promote without a vote, which can lose writes',
+        `Bring them back if they still have their keys. ${EMPTY_RESTART} If they are gone permanently, promote without a vote, which can lose writes`,
         replica,
         'takeover',
       ),
@@ -62,7 +63,7 @@ export function obstacleTo(
     'primary-unreachable',
     `${nameOf(primary)} ${primary.absence?.detail ?? 'is flagged as failed'}, so it cannot hand over to ${nameOf(replica)}.`,
     promotion(
-      'Bring it back, or promote without it, which can lose its last writes',
+      `Bring it back if it still has its keys. ${EMPTY_RESTART} Or promote without it, which can lose its last writes`,
       replica,
       'force',
     ),

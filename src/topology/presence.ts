@@ -36,6 +36,10 @@ export function describeAbsence(node: ClusterNode): string {
   return `${nameOf(node)} ${whyAbsent(node)}`;
 }
 
+/** Goes with any advice to bring back a primary that still has replicas. */
+export const EMPTY_RESTART =
+  'A primary that comes back without its keys makes its replicas delete theirs.';
+
 /** A first remedy, where one of these nodes is only away. Otherwise nothing. */
 export function bringBack(nodes: readonly ClusterNode[]): string {
   const away = nodes.filter(mayReturn).map(nameOf);

@@ -1,5 +1,5 @@
 import { run, type Remedies } from '../../errors/remedy.js';
-import { isGhost } from '../../topology/presence.js';
+import { EMPTY_RESTART, isGhost } from '../../topology/presence.js';
 import {
   entryAddress,
   isReachable,
@@ -95,7 +95,7 @@ function howToBringBack({ absence, slots }: ClusterNode, heir: ClusterNode | und
   const { reason = '', why = 'closed' } = absence ?? {};
   const caution =
     heir && !slots.isEmpty
-      ? 'Do not start it again until a replica has taken over, unless it has all its keys on disk. A primary that comes back without its keys makes its replicas delete theirs.'
+      ? `Do not start it again until a replica has taken over, unless it has all its keys on disk. ${EMPTY_RESTART}`
       : undefined;
   if (reason === 'not-cluster')
     return ['It needs cluster-enabled yes.', caution ?? 'Start it again with that setting.'];

@@ -5,7 +5,7 @@ import { findStrandedKeys } from '../../migration/find-stranded.js';
 import { promotion } from '../../planning/election.js';
 import { requireFit, unfitWithout } from '../../topology/fitness/index.js';
 import { openSlotsOf, slotsOpenWith } from '../../topology/ownership.js';
-import { describeAbsence, mayReturn, whyAbsent } from '../../topology/presence.js';
+import { describeAbsence, EMPTY_RESTART, mayReturn, whyAbsent } from '../../topology/presence.js';
 import { holdsOtherShard } from '../../topology/replication.js';
 import { SlotSet } from '../../topology/slots.js';
 import {
@@ -45,7 +45,11 @@ export function requireOtherCopy(topology: Topology, node: ClusterNode): void {
   throw refusal(
     'last-copy',
     `${nameOf(node)} holds the best reachable copy of slots ${shard.primary.slots.brief()}: its primary, ${nameOf(shard.primary)}, ${whyAbsent(shard.primary)}.`,
-    promotion('Bring the primary back, or promote this replica', node, 'force'),
+    promotion(
+      `Bring the primary back if it still has its keys. ${EMPTY_RESTART} Or promote this replica`,
+      node,
+      'force',
+    ),
   );
 }
 

@@ -64,7 +64,11 @@ export function requireReachable(topology: Topology, id: string): ReachableNode 
   throw refusal(
     'node-unreachable',
     `This operation needs ${name}, which ${detail}.`,
-    run('Bring it back. To see what else you can do', 'check', entryAddress(topology)),
+    run(
+      'See how to bring it back safely, or what else you can do',
+      'check',
+      entryAddress(topology),
+    ),
   );
 }
 

@@ -2,7 +2,7 @@ import { refusal } from '../../errors/rct-error.js';
 import { run } from '../../errors/remedy.js';
 import { count } from '../../text/wording.js';
 import { contestedSlots, uncoveredSlots } from '../../topology/ownership.js';
-import { describeAbsence, isPresent, whyAbsent } from '../../topology/presence.js';
+import { describeAbsence, EMPTY_RESTART, isPresent, whyAbsent } from '../../topology/presence.js';
 import { entryAddress, nameOf, type Topology } from '../../topology/topology.js';
 import { planFailover } from '../failover.js';
 import { bestReplica } from '../placement/best-replica.js';
@@ -13,11 +13,10 @@ import type { Goal } from './spec.js';
 export function requireSoundStart(topology: Topology, { members }: Goal): void {
   const dead = members.find((node) => !isPresent(node));
   if (dead) {
-    throw refusal(
-      'node-unreachable',
-      `The file lists ${nameOf(dead)}, which ${whyAbsent(dead)}.`,
+    throw refusal('node-unreachable', `The file lists ${nameOf(dead)}, which ${whyAbsent(dead)}.`, [
       'Bring it back, or take it out of the file and list another node in its place.',
-    );
+      dead.slots.isEmpty ? '' : EMPTY_RESTART,
+    ]);
   }
   const fix = run('Repair the cluster first', 'fix', entryAddress(topology));
   const uncovered = uncoveredSlots(topology);
