@@ -291,6 +291,33 @@ describe('a move between unlike nodes', () => {
     expect(message).to.include(`At least ${lost} keys`);
   });
 
+  it('has a replica measure some of the keys, and does without one that may not', async () => {
+    const cluster = await startCluster({ shards: 2, replicas: 1 });
+    const [[source, target], [replica]] = [cluster.primaries, cluster.replicas];
+    const keys = await fill(cluster, 30_000, { slots: slots('0-99'), valueBytes: 600 });
+    await eventually(async () => (await replica.number('DBSIZE')) === keys.size);
+    const estimate = async () => {
+      await replica.call('CONFIG', 'RESETSTAT');
+      const goal = ['--to', target.id, '--range', '0-99', '--engine', 'migrate'];
+      const { json } = await rctExits(0, [
+        'reshard',
+        source.address,
+        ...goal,
+        '--dry-run',
+        '--json',
+      ]);
+      const hasHelped = /cmdstat_memory.*:calls=\d{4}/.test(await replica.text('INFO', 'ALL'));
+      return { ...json.plan.steps[0].moves[0].estimate, hasHelped };
+    };
+    // A replica that is slow to answer finds the work done.
+    const shared = await eventually(() => estimate().then((one) => one.hasHelped && one));
+    await replica.call('ACL', 'SETUSER', 'default', '-readonly');
+    const alone = await estimate();
+    expect(alone.hasHelped).to.equal(false);
+    expect([shared.keys, alone.keys]).to.eql([keys.size, keys.size]);
+    expect(shared.bytes).to.be.closeTo(alone.bytes, alone.bytes / 10);
+  });
+
   it('raises no alarm when its source is a full cache', async () => {
     const cluster = await startCluster({ shards: 2 });
     const [source, target] = cluster.primaries;

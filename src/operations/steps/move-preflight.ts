@@ -29,6 +29,7 @@ import {
   nameOf,
   nodeById,
   reachableNodes,
+  replicasOf,
   type ReachableNode,
   type Topology,
 } from '../../topology/topology.js';
@@ -106,7 +107,7 @@ async function preflightMove(
   for (const owner of reachableNodes(observed)) {
     const held = slots.intersect(owner.slots);
     if (held.isEmpty) continue;
-    await slotSizes.measure(owner, held, depth, { signal, onSlots });
+    await slotSizes.measure(owner, held, depth, { signal, onSlots }, replicasOf(observed, owner));
     mostBytes += keyMemory(owner.report.info);
   }
   const { keys, bytes } = slotSizes.totalOf(slots);
