@@ -29,13 +29,11 @@ const DATA_COMMANDS = `RESTORE RESTORE-ASKING SELECT DEL UNLINK RENAME RENAMENX 
   SDIFFSTORE ZADD ZINCRBY ZREM ZUNIONSTORE ZINTERSTORE GEOADD XADD XDEL XTRIM XGROUP XCLAIM XACK
   XSETID`.split(/\s+/);
 
-// COMMAND INFO describes them in 25 KB, which is slow to read from a hundred nodes.
+// COMMAND INFO describes them in 25 KB, which take rct several milliseconds to read for each node.
 const KNOWN_SCRIPT = `
 local known = redis.call('COMMAND', 'INFO', unpack(ARGV))
 for i = 1, #ARGV do known[i] = known[i] and 1 or 0 end
 return known`;
-// In a smaller cluster, a script is not worth its extra round trip.
-const MANY_NODES = 20;
 
 const MOST_DATABASES = 2 ** 20;
 
@@ -46,11 +44,7 @@ export async function readAbilities(
 ): Promise<Abilities> {
   const skipsCommands = inquiry === 'ask-less' && view.myself.role === 'primary';
   const [commands, [accounts, user, password, required]] = await Promise.all([
-    lookUpCommands(
-      connection,
-      skipsCommands ? ['PING'] : DATA_COMMANDS,
-      !skipsCommands && view.lines.length >= MANY_NODES,
-    ),
+    lookUpCommands(connection, skipsCommands ? ['PING'] : DATA_COMMANDS),
     connection.pipeline([
       ['ACL', 'LIST'],
       ['CONFIG', 'GET', 'masteruser'],
@@ -80,9 +74,8 @@ export async function readAbilities(
 async function lookUpCommands(
   connection: NodeConnection,
   names: readonly string[],
-  byScript: boolean,
 ): Promise<Reply | undefined> {
-  const known = byScript ? await tryScript(connection, KNOWN_SCRIPT, names) : undefined;
+  const known = names.length > 1 ? await tryScript(connection, KNOWN_SCRIPT, names) : undefined;
   // COMMAND LIST would be shorter, but it shows a renamed command under its old name.
   return known ?? (await connection.pipeline([['COMMAND', 'INFO', ...names]]))[0];
 }

@@ -1,5 +1,5 @@
 import { RE2JS, RE2JSSyntaxException } from 're2js';
-import * as z from 'zod';
+import * as z from 'zod/mini';
 import { usageError, type RctError } from '../errors/rct-error.js';
 import { formatNumber, printable, quoteInput } from '../text/wording.js';
 import { readTextFile } from '../files/text-file.js';
@@ -112,16 +112,26 @@ const JSON_START = /^\s*(?:(?:\[\s*)?\{\s*"\w+"\s*:|\[\s*"[^"\]]*(?:<tag>|"\s*[,
 const NOT_JSON = /^[ \t]*(?:#|\/\/|```).*/gm;
 
 const ruleList = z.array(
-  z.union([z.string(), z.object({ regex: z.string() }).transform(({ regex }) => regex)]),
+  z.union([
+    z.string(),
+    z.pipe(
+      z.object({ regex: z.string() }),
+      z.transform(({ regex }) => regex),
+    ),
+  ]),
 );
-const version = z.coerce.number().optional();
+const version = z.optional(z.coerce.number());
 const jsonPolicy = z.union([
-  ruleList.transform((rules) => ({ version: undefined, rules })),
+  z.pipe(
+    ruleList,
+    z.transform((rules) => ({ version: undefined, rules })),
+  ),
   z.object({ version, rules: ruleList }),
   // A whole database of Redis Enterprise, whose `version` is that of its server.
-  z
-    .object({ shard_key_regex: ruleList })
-    .transform(({ shard_key_regex: rules }) => ({ version: undefined, rules })),
+  z.pipe(
+    z.object({ shard_key_regex: ruleList }),
+    z.transform(({ shard_key_regex: rules }) => ({ version: undefined, rules })),
+  ),
 ]);
 
 function rulesInJson(text: string, at: Place): Rules {

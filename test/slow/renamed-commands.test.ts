@@ -3,10 +3,9 @@ import { checkCluster } from '../../src/cluster/check.js';
 import { sessionOf } from '../../src/cluster/session.js';
 import { startCluster } from '../support/cluster.js';
 
-describe('a cluster of twenty nodes', () => {
-  it('shows a replica that lacks a command, whether or not it runs scripts', async function () {
-    this.timeout(180_000);
-    const cluster = await startCluster({ shards: 10, replicas: 1 });
+describe('a cluster with renamed commands', () => {
+  it('shows a replica that lacks a command, whether or not it runs scripts', async () => {
+    const cluster = await startCluster({ shards: 3, replicas: 1 });
     const unfit = cluster.replicas.slice(0, 2);
     await unfit[0].restart({ config: { 'rename-command': 'HSET other-name' } });
     await unfit[1].restart({ config: { 'rename-command': 'XSETID other-name' } });
