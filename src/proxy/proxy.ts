@@ -19,7 +19,7 @@ import { Scripts } from './nodes/scripts.js';
 import { error } from './resp/frames.js';
 import { Replays } from './pubsub/replays.js';
 import type { Rewriter } from './rewriter.js';
-import type { Shared } from './shared.js';
+import type { Shared } from './shared-state.js';
 
 const REFRESH_TICKS = 1000 / TICK_MS;
 const REVIEW_TICKS = 5000 / TICK_MS;

@@ -9,7 +9,7 @@ import { Courier, TOO_LARGE, type Owner } from '../requests/courier.js';
 import { Replies, type Place } from '../requests/replies.js';
 import { Request, type Traits } from '../requests/request.js';
 import { codeOf, strings, type Protocol } from '../resp/frames.js';
-import type { Shared } from '../shared.js';
+import type { Shared } from '../shared-state.js';
 import type { Transaction, Watch } from './transaction.js';
 
 /** A request, before it is any client's. */

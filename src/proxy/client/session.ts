@@ -8,7 +8,7 @@ import { Failure } from '../nodes/account.js';
 import { PLAIN, Request } from '../requests/request.js';
 import { error, ProtocolError } from '../resp/frames.js';
 import { argumentsOf, RequestFramer } from '../resp/request-framer.js';
-import type { Shared } from '../shared.js';
+import type { Shared } from '../shared-state.js';
 import { Client } from './client.js';
 
 const MOST_OWED = 1024;

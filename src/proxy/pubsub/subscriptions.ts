@@ -20,7 +20,7 @@ import {
   type Protocol,
 } from '../resp/frames.js';
 import { decode, encode } from '../resp/value.js';
-import type { Shared } from '../shared.js';
+import type { Shared } from '../shared-state.js';
 import { Feed, KINDS, setsOfNames, verbOf, type Kind, type Listener } from './feed.js';
 import {
   isEventChannel,

@@ -4,7 +4,7 @@ import type { Account } from '../nodes/account.js';
 import type { Link, Loss } from '../nodes/link.js';
 import type { Node } from '../nodes/nodes.js';
 import { BANG, codeOf, error, isError, MINUS, NOTHING } from '../resp/frames.js';
-import type { Shared } from '../shared.js';
+import type { Shared } from '../shared-state.js';
 import { Hold } from './hold.js';
 import { release, takePiece, wholeOf } from './intake.js';
 import { Order } from './order.js';
