@@ -40,6 +40,10 @@ function runnerOf(step: Step): StepRunner<Step> {
   return RUNNERS[step.kind];
 }
 
+function removedBy({ steps }: Plan): string[] {
+  return steps.flatMap((step) => (step.kind === 'remove' ? [step.node] : []));
+}
+
 /** Checks every step before any is run, and gives the plan with what the checks have learnt. */
 export async function preflightPlan(
   plan: Plan,
@@ -54,7 +58,7 @@ export async function preflightPlan(
   for (const step of plan.steps) {
     throwIfStopped(session.signal);
     const after = simulate(topology, [step]);
-    const context = { ...session, observed, topology, note, warn };
+    const context = { ...session, observed, topology, leaving: removedBy(plan), note, warn };
     steps.push(await runnerOf(step).preflight(step, context).catch(throwAsRefusal));
     topology = after;
   }
@@ -75,13 +79,19 @@ export async function executePlan(
   const name = namerOf(plan);
   const concerns: string[] = [];
   const newIds = new Map<string, string>();
+  const leaving = removedBy(plan);
   let topology = before;
   for (const [index, step] of plan.steps.entries()) {
     throwIfStopped(context.signal);
     emit({ type: 'task', title: describeStep(step, name).title });
     lock.cover(topology);
     await lock.confirm();
-    await runnerOf(step).execute(renameNodes(step, newIds), { ...context, topology, newIds });
+    await runnerOf(step).execute(renameNodes(step, newIds), {
+      ...context,
+      topology,
+      newIds,
+      leaving,
+    });
     concerns.push(...renameNodes(nodesOfStep(step), newIds));
     const next = plan.steps[index + 1];
     if (!next) break;

@@ -31,6 +31,13 @@ describe('fix, on nodes that are away', () => {
     await expectKeys(cluster, keys);
   });
 
+  it('does not warn that the nodes of a lost shard cannot forget each other', async () => {
+    const cluster = await startCluster({ shards: 2, replicas: 1 });
+    await Promise.all([cluster.primaries[1].kill(), cluster.replicas[1].kill()]);
+    const { output } = await rctExits(0, ['fix', cluster.address, '--yes', '--accept-data-loss']);
+    expect(output).to.include('Remove').and.not.include('cannot be told');
+  });
+
   it('promotes the replica of a dead source, and finishes its move', async () => {
     const { cluster, flags } = await startClusterFor('fix', {
       replicas: 1,

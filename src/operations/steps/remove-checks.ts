@@ -77,8 +77,8 @@ export async function requireNoStrandedKeys(
   );
 }
 
-export function missedMembers(topology: Topology, node: ClusterNode): ClusterNode[] {
-  return topology.nodes.filter((member) => member.id !== node.id && mayReturn(member));
+export function missedMembers(topology: Topology, leaving: readonly string[] = []): ClusterNode[] {
+  return topology.nodes.filter((member) => !leaving.includes(member.id) && mayReturn(member));
 }
 
 export function missedWarning(topology: Topology, member: ClusterNode, node: ClusterNode): Remark {

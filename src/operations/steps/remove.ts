@@ -50,7 +50,8 @@ export const remove: StepRunner<RemoveStep> = {
     requireOtherCopy(topology, topology.byId.get(node.id) ?? node);
     requireWritableWithout(topology, new Set([node.id]));
     await requireNoStrandedKeys(node, context);
-    for (const member of missedMembers(observed, node)) warn(missedWarning(observed, member, node));
+    for (const member of missedMembers(observed, context.leaving))
+      warn(missedWarning(observed, member, node));
     if (node.absence && mayReturn(node) && node.absence.reason !== 'loading') {
       warn(
         runWithout(
@@ -88,7 +89,7 @@ export const remove: StepRunner<RemoveStep> = {
       after = await forgetEverywhere(node, [id, asText(newId)], context);
       if (shutdown) await connection.call('SHUTDOWN').catch(ignoreHangUp);
     }
-    for (const member of missedMembers(after, node)) {
+    for (const member of missedMembers(after, context.leaving)) {
       emit({ type: 'warning', message: missedWarning(after, member, node) });
     }
   },

@@ -31,6 +31,8 @@ export interface PreflightContext extends Session {
   readonly observed: Topology;
   /** The cluster as the steps before this one will leave it. */
   readonly topology: Topology;
+  /** The nodes that the plan removes. */
+  readonly leaving?: readonly string[];
   /** Adds a line to the plan. */
   readonly note: (message: Remark) => void;
   readonly warn: (message: Remark) => void;
@@ -42,6 +44,8 @@ export interface StepContext extends Session {
   readonly topology: Topology;
   readonly lock: ClusterLock;
   readonly outcome: Outcome;
+  /** The nodes that the plan removes. */
+  readonly leaving?: readonly string[];
   /** The new IDs of the nodes that have been reset, by their IDs in the plan. */
   readonly newIds: Map<string, string>;
   /** With `--verify`: the ledger of the whole run, whose verdict comes at its end. */
