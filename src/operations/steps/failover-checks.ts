@@ -1,6 +1,7 @@
 import { lookUntil } from '../../connection/wait.js';
 import { refusal } from '../../errors/rct-error.js';
 import { run, type Remedy } from '../../errors/remedy.js';
+import { unfitToSend } from '../../migration/sick-source.js';
 import { formatBytes, formatDuration } from '../../text/wording.js';
 import { promotion } from '../../planning/election.js';
 import { NEGLIGIBLE_LAG_BYTES } from '../../planning/placement/best-replica.js';
@@ -23,17 +24,24 @@ import type { PreflightContext } from './step.js';
 // A replica dials its primary once a second.
 const RECONNECT_MS = 1500;
 
-/** Redis replicas do not know their primary's marks, so half of an open slot would be hidden. */
-export function checkOpenSlots(
+/**
+ * Redis replicas do not know their primary's marks, so half of an open slot would be hidden. But a
+ * primary that can neither take nor send keys can end no move, so it has to be left first.
+ */
+export async function checkOpenSlots(
   node: ClusterNode,
   { mode }: FailoverStep,
   context: PreflightContext,
-): void {
+): Promise<void> {
   const open = slotsOpenWith(context.topology, node.primaryId ?? '');
   if (open.isEmpty) return;
   const problem = `The shard of ${nameOf(node)} is in the middle of moving slots ${open.brief()}, and a failover can hide some of their keys.`;
   const fix = (reason: string): Remedy => run(reason, 'fix', entryAddress(context.topology));
-  if (mode === 'coordinated') throw refusal('open-slot', problem, fix('Finish the move first'));
+  const primary = context.topology.byId.get(node.primaryId ?? '');
+  if (mode === 'coordinated' && primary && isReachable(primary)) {
+    const causes = await unfitToSend(context.cluster, context.topology, primary);
+    if (causes.length === 0) throw refusal('open-slot', problem, fix('Finish the move first'));
+  }
   context.warn(fix(`${problem} Afterwards, run`));
 }
 

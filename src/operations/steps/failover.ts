@@ -40,7 +40,7 @@ export const failover: StepRunner<FailoverStep> = {
     }
     const obstacle = obstacleTo(topology, node, step.mode);
     if (obstacle) throw obstacle;
-    checkOpenSlots(node, step, context);
+    await checkOpenSlots(node, step, context);
     if (step.mode === 'coordinated') requireFitToLead(topology, node);
     warnOfAftermath(node, context);
     // An earlier step of the plan may give it this primary, and then it has no link yet.

@@ -1,0 +1,25 @@
+import { failover } from '../../src/operations/failover.js';
+import { fix } from '../../src/operations/fix.js';
+import { startClusterFor } from '../support/acl.js';
+import { halfMove } from '../support/damage.js';
+import { expectError } from '../support/errors.js';
+import { expectKeys, fill } from '../support/keys.js';
+import { demandReplicas } from '../support/sickness.js';
+
+describe('a move that is stuck halfway', () => {
+  it('does not stop a failover from a target that can neither take nor return keys', async () => {
+    const { cluster, access } = await startClusterFor(['fix', 'failover'], {
+      shards: 2,
+      replicas: 1,
+    });
+    const [[source, target], [, heir]] = [cluster.primaries, cluster.replicas];
+    const keys = await fill(cluster, 20, { slots: [0] });
+    await halfMove(source, target, 0);
+    await demandReplicas(target);
+    await expectError('writes-refused', cluster.change(fix(), { access }));
+    await cluster.change(failover({ node: heir.id, mode: 'coordinated' }), { access });
+    await cluster.change(fix(), { access });
+    await cluster.becomesHealthy();
+    await expectKeys(cluster, keys);
+  });
+});
