@@ -1,6 +1,9 @@
+import { expect } from 'chai';
+import { delNode } from '../../src/operations/del-node.js';
 import { failover } from '../../src/operations/failover.js';
 import { fix } from '../../src/operations/fix.js';
 import { startClusterFor } from '../support/acl.js';
+import { startCluster } from '../support/cluster.js';
 import { halfMove } from '../support/damage.js';
 import { expectError } from '../support/errors.js';
 import { expectKeys, fill } from '../support/keys.js';
@@ -21,5 +24,15 @@ describe('a move that is stuck halfway', () => {
     await cluster.change(fix(), { access });
     await cluster.becomesHealthy();
     await expectKeys(cluster, keys);
+  });
+
+  it('is offered to be called off when its sick target is to be drained', async () => {
+    const cluster = await startCluster({ shards: 2 });
+    const [source, target] = cluster.primaries;
+    await halfMove(source, target, 0);
+    await demandReplicas(target);
+    const draining = cluster.change(delNode({ node: target.id, drain: true }));
+    const { remedies } = await expectError('writes-refused', draining);
+    expect(JSON.stringify(remedies)).to.include('--call-off');
   });
 });

@@ -7,6 +7,7 @@ import { count } from '../../text/wording.js';
 import { dialectOf } from '../../migration/atomic/dialects.js';
 import { riskOfDrops, unfitToImport } from '../../migration/atomic/rejections.js';
 import { chooseEngine } from '../../migration/choose-engine.js';
+import { CALL_OFF } from '../../migration/ends-watch.js';
 import type { Ends } from '../../migration/ends.js';
 import { requireDelivery, requireKeyByKey } from '../../migration/key-by-key/checks.js';
 import { requireMovableKeys } from '../../migration/key-by-key/key-limit.js';
@@ -113,7 +114,8 @@ async function preflightMove(
   const { keys, bytes } = slotSizes.totalOf(slots);
   // One large key in a sample would otherwise stand for all its neighbours.
   const estimate = { keys, bytes: depth === 'sample' ? Math.min(bytes, mostBytes) : bytes };
-  requireFit(unfitToReceive(topology, { ...ends, bytes: estimate.bytes }));
+  const wayBack = openSlotsOf(ends.target).overlaps(slots) ? CALL_OFF : '';
+  requireFit(unfitToReceive(topology, { ...ends, bytes: estimate.bytes }), undefined, wayBack);
   if (engine === 'migrate') await requireKeysCanGo(ends, slots, context);
   return { ...move, engine, estimate };
 }
