@@ -2,11 +2,14 @@ import { expect } from 'chai';
 import { delNode } from '../../src/operations/del-node.js';
 import { failover } from '../../src/operations/failover.js';
 import { fix } from '../../src/operations/fix.js';
+import { readsDumpsOf } from '../../src/topology/server-traits.js';
 import { startClusterFor } from '../support/acl.js';
+import { rctExits } from '../support/cli.js';
 import { startCluster } from '../support/cluster.js';
 import { halfMove } from '../support/damage.js';
 import { expectError } from '../support/errors.js';
-import { expectKeys, fill } from '../support/keys.js';
+import { expectKeys, fill, tagOf } from '../support/keys.js';
+import { startNode } from '../support/node.js';
 import { demandReplicas } from '../support/sickness.js';
 
 describe('a move that is stuck halfway', () => {
@@ -34,5 +37,23 @@ describe('a move that is stuck halfway', () => {
     const draining = cluster.change(delNode({ node: target.id, drain: true }));
     const { remedies } = await expectError('writes-refused', draining);
     expect(JSON.stringify(remedies)).to.include('--call-off');
+  });
+
+  it('is not called off if the source cannot read the keys of the target', async function () {
+    const other = process.env.RCT_OTHER_SERVER;
+    if (!other) return this.skip();
+    const [cluster, node] = await Promise.all([
+      startCluster({ shards: 1 }),
+      startNode({ program: other }),
+    ]);
+    const [[member], newcomer] = [cluster.primaries, await node.info()];
+    const own = await member.info();
+    if (readsDumpsOf(newcomer, own) || !readsDumpsOf(own, newcomer)) return this.skip();
+    cluster.spares.push(node);
+    await rctExits(0, ['add-node', node.address, member.address, '--yes']);
+    await rctExits(0, ['reshard', member.address, '--to', node.id, '--range', '0', '--yes']);
+    await node.call('SET', tagOf(0), 'value');
+    await halfMove(node, member, 0);
+    await expectError('incompatible-versions', cluster.change(fix({ callOff: true })));
   });
 });

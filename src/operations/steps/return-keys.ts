@@ -41,7 +41,15 @@ export async function preflightReturn(
     const keys = sumOf(target.slots, (slot) => counts.get(slot) ?? 0);
     if (keys === 0 && counts.size > 0) continue;
     await requireKeyByKey(cluster, { topology, source, target });
-    // Keys that came from a richer node can go back to it, so only its health is judged here.
+    // Keys can go back to a node that lacks the holder's modules, but not in a format that is newer.
+    const unreadable = unfitToReceive(topology, { source, target, bytes: keys }).filter(
+      ({ kind }) => kind === 'unreadable-format',
+    );
+    requireFit(
+      unreadable,
+      `Keys cannot go back from ${nameOf(source)} to ${nameOf(target)}.`,
+      `If they are part of a move, you can finish it instead. Mend what the check command finds on ${nameOf(source)}, and run fix without --call-off.`,
+    );
     requireFit(unfitToReceive(topology, { target, bytes: keys * keyBytes }));
   }
   await requireFitToSend(source, { cluster, topology, warn });
