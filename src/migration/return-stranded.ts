@@ -121,7 +121,9 @@ export async function returnStrandedKeys(
   try {
     await watch.confirm();
     const importing = open.intersect(SlotSet.of(source.importing.keys()));
-    await atHolder.mark(slots.minus(importing), 'IMPORTING', from);
+    // A stalled replica fails each SETSLOT on Valkey. That must show before the owner closes a slot.
+    const trial = replicatesMarks(source) ? importing.lowest(1) : SlotSet.none;
+    await atHolder.mark(slots.minus(importing).plus(trial), 'IMPORTING', from);
     const databases = new Set([0, ...(await databasesInUse(cluster.connection(source.id)))]);
     for (const group of [...open.chunks(1), ...slots.minus(open).chunks(SLOTS_AT_ONCE)]) {
       for (const database of databases) {

@@ -56,4 +56,23 @@ describe('a move that is stuck halfway', () => {
     await halfMove(node, member, 0);
     await expectError('incompatible-versions', cluster.change(fix({ callOff: true })));
   });
+
+  it('stays open while a frozen replica keeps a Valkey target from changing marks', async function () {
+    const cluster = await startCluster({ shards: 2, replicas: 1 });
+    const [[source, target], [, replica]] = [cluster.primaries, cluster.replicas];
+    if ((await target.info()).flavor !== 'valkey') this.skip();
+    await fill(cluster, 20, { slots: [0] });
+    await halfMove(source, target, 0);
+    replica.freeze();
+    const sent: string[] = [];
+    const stop = new AbortController();
+    const log = (line: string) => {
+      sent.push(line);
+      if (line.includes('IMPORTING')) stop.abort();
+    };
+    const access = { log, connectTimeoutMs: 1500 };
+    await cluster.change(fix({ callOff: true }), { access, signal: stop.signal }).catch(() => {});
+    expect(stop.signal.aborted).to.equal(true);
+    expect(sent.filter((line) => line.includes('SETSLOT 0 STABLE'))).to.eql([]);
+  });
 });
