@@ -32,6 +32,8 @@ export function encodeRequest(words: readonly Word[]) {
 }
 
 const CRLF = Buffer.from('\r\n');
+// Longer than the hold, and shorter than a test's timeout, which would not say where it waited.
+const SILENCE_MS = 90_000;
 
 /**
  * A client that shares no code with the proxy. Strings come as Latin-1 text, an error as its text
@@ -79,7 +81,7 @@ export class RawClient {
     return values;
   }
 
-  /** Rejects if the connection closes first. */
+  /** Rejects if the connection closes first, or stays silent. */
   async readFrame() {
     for (;;) {
       const found = parseReply(this.input, 0);
@@ -89,7 +91,11 @@ export class RawClient {
         return { value: found.value, raw };
       }
       if (this.isClosed) throw new Error(`closed after ${JSON.stringify(this.input.slice(0, 99))}`);
-      await new Promise<void>((resolve) => (this.wake = resolve));
+      const hasWoken = await new Promise<boolean>((resolve) => {
+        const timer = setTimeout(resolve, SILENCE_MS, false).unref();
+        this.wake = () => (clearTimeout(timer), resolve(true));
+      });
+      if (!hasWoken) throw new Error('no reply came');
     }
   }
 
@@ -125,9 +131,10 @@ function parseReply(text: string, at: number): { value: any; end: number } | und
 
 export type TestProxy = Awaited<ReturnType<typeof startProxy>>;
 
-/** Waits until the node has this many blocked clients. */
+/** Waits until the node has this many blocked clients, not counting the proxy's own brief WAIT. */
 export function blockedOn(node: TestNode, amount = 1) {
-  return eventually(async () =>
-    (await node.text('INFO', 'clients')).includes(`blocked_clients:${amount}\r`),
-  );
+  return eventually(async () => {
+    const blocked = (await node.text('CLIENT', 'LIST')).match(/ flags=\w*b.* cmd=(?!wait )/g);
+    return (blocked?.length ?? 0) === amount;
+  });
 }
