@@ -38,6 +38,17 @@ describe('the proxy through trouble', function () {
     await expectSameReplies(await startProxy(cluster), await startNode({ standalone: true }), 80);
   });
 
+  it('has WAIT cover every shard after a write to all of them', async () => {
+    const { replica, other } = await firstShard();
+    const client = await (await startProxy(cluster)).client();
+    replica.freeze();
+    await client.pipeline([['SET', other, 'v'], ['FLUSHALL']]);
+    const whileFrozen = await client.call('WAIT', 1, 500);
+    replica.thaw();
+    expect(whileFrozen).to.equal(0);
+    expect(await client.call('WAIT', 1, 0)).to.equal(1);
+  });
+
   it('keeps every count exact through reshards there and back, and failovers', async () => {
     await fill(cluster, 5000, { slots: slots('100-131') });
     const counting = await startCounting(await startProxy(cluster), [...slots('100-131')], 6);

@@ -196,7 +196,8 @@ export class Courier implements Carrier {
       return;
     }
     request.link = link;
-    if (request.writes && !request.isKeyless) (this.written ??= new Set()).add(node);
+    if (request.writes && (!request.isKeyless || traits.shard))
+      (this.written ??= new Set()).add(node);
     link.expect(request);
     if (traits === PLAIN && !isAsking) link.write(request.buffer, request.start, request.end);
     else this.sendWithExtras(request, link, isAsking);
