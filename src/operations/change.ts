@@ -93,6 +93,11 @@ async function planAndRun(
     const status = plan.steps.length === 0 ? 'unchanged' : approved ? 'done' : 'planned';
     const durationMs = Math.round(performance.now() - started);
     const verified = approved && watch && { verification: await watch.finish(topology) };
+    if (verified && session.verifying === 'canary') {
+      // The last snapshot counts the canaries among the keys.
+      await watch?.close();
+      topology = await session.cluster.observe().catch(() => topology);
+    }
     return { status, plan, durationMs, ...outcome, shards: summarizeShards(topology), ...verified };
   } finally {
     await watch?.close();

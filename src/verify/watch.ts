@@ -100,6 +100,7 @@ export class Watch {
   async close(): Promise<void> {
     if (!this.started) return;
     const { client, probe, canaries } = this.started;
+    this.started = undefined;
     // An operation that fails has no verdict, but a loss that is already proven must be told.
     const losses = [...(this.ledger?.verdicts.shortfalls ?? []), ...(canaries?.problems() ?? [])];
     for (const { message } of this.finished ? [] : losses)

@@ -4,7 +4,7 @@ import { reshard } from '../../src/operations/reshard.js';
 import { SlotSet } from '../../src/topology/slots.js';
 import { startClusterFor } from '../support/acl.js';
 import { rctExits, startRct } from '../support/cli.js';
-import type { TestCluster } from '../support/cluster.js';
+import { startCluster, type TestCluster } from '../support/cluster.js';
 import { halfMove } from '../support/damage.js';
 import { eventually } from '../support/eventually.js';
 import { fill } from '../support/keys.js';
@@ -120,6 +120,18 @@ describe('--verify and --canary', () => {
     const { stderr } = await rctExits(3, move('200', '--canary'));
     expect(stderr).to.include('+set');
     expect(await cluster.ownerOf(200)).to.equal(source);
+  });
+
+  it('counts no canary among the keys of the shards', async () => {
+    const { replicas } = await startCluster({ replicas: 1 });
+    const { json } = await rctExits(0, [
+      'failover',
+      replicas[0].address,
+      '--canary',
+      '-y',
+      '--json',
+    ]);
+    expect(json.shards.map(({ primary }) => primary.keys)).to.eql([0, 0, 0]);
   });
 
   it('probes a failover with writes', async () => {
