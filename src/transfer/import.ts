@@ -7,7 +7,7 @@ import type { ConnectionOptions } from '../connection/options.js';
 import { requirePermissions } from '../cluster/permissions.js';
 import { readInfo } from '../cluster/reads.js';
 import type { Command } from '../connection/replies.js';
-import { amended, RctError, refusal, required } from '../errors/rct-error.js';
+import { amended, failure, RctError, refusal, required } from '../errors/rct-error.js';
 import { EvictionError } from '../keyspace/reply-room.js';
 import { formatAddress, type Address } from '../topology/address.js';
 import { mapAddress } from '../topology/assemble.js';
@@ -18,6 +18,7 @@ import {
   nameOf,
   primariesOf,
   reachableNodes,
+  type ClusterNode,
   type Topology,
 } from '../topology/topology.js';
 import { withConnections } from './connections.js';
@@ -137,15 +138,35 @@ async function clusterSource(
     if (before.nodes.some(({ id }) => target.byId.has(id))) throw sameCluster(name);
     requireSteadySlots(before, 'the source cluster');
     const primaries = primariesOf(before).filter(isReachable);
+    const confirm = async (): Promise<void> =>
+      requireSameSlots(before, await cluster.observe(), 'the source cluster');
+    // A node that has lost its role or a slot says no more than MOVED or READONLY.
+    const explain = async (node: ClusterNode, error: unknown): Promise<never> => {
+      if (!(error instanceof ReplyError && error.node === cluster.connection(node.id).name))
+        throw error;
+      const now = await readInfo(cluster.connection(node.id)).catch(() => undefined);
+      if (now?.replicatesFrom) {
+        throw failure(
+          'primary-changed',
+          `In the source cluster, ${nameOf(node)} has failed over.`,
+          'Wait until the source is healthy.',
+        );
+      }
+      if (error.why === 'redirected') await confirm();
+      throw error;
+    };
     return {
       name: `the cluster of ${name}`,
       bytes: sumOf(primaries, ({ report }) => keyMemory(report.info)),
       parts: primaries.map((node) => ({
         name: nameOf(node),
         slots: node.slots,
-        use: (work) => withConnections((setup) => cluster.connect(node.id, setup), work),
+        use: (work) =>
+          withConnections((setup) => cluster.connect(node.id, setup), work).catch(
+            (error: unknown) => explain(node, error),
+          ),
       })),
-      confirm: async () => requireSameSlots(before, await cluster.observe(), 'the source cluster'),
+      confirm,
       close: () => cluster.close(),
     };
   } catch (error) {

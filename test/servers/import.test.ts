@@ -9,6 +9,7 @@ import { expectError } from '../support/errors.js';
 import { eventually } from '../support/eventually.js';
 import { expectKeys, fill, makeKeys } from '../support/keys.js';
 import { startNode, type TestNode } from '../support/node.js';
+import { promote } from '../support/promote.js';
 import { startRelay } from '../support/relay.js';
 import {
   differingSlots,
@@ -231,6 +232,20 @@ describe('rct import', () => {
     expect(counts).to.include({ identical: 6, copied: keys - 6, deleted: keys, problems: 0 });
     expect(await differingSlots(cluster, fingerprint)).to.be.empty;
     expect([await size(other.primaries), await size()]).to.eql([0, keys]);
+  });
+
+  it('says so if the source cluster fails over, and does the rest in a second run', async () => {
+    const from = await startCluster({ shards: 2, replicas: 1 });
+    const entries = await fill(from, 200);
+    const move = (atGate?: () => unknown) =>
+      importInto(cluster, from.primaries[0], { move: true }, { atGate });
+    const { message } = await expectError(
+      'primary-changed',
+      move(() => promote(from.replicas[0]).then(() => from.becomesHealthy())),
+    );
+    expect(message).to.include(`${from.primaries[0].address} has failed over`);
+    expect((await move()).status).to.equal('done');
+    await expectKeys(cluster, entries);
   });
 
   it('leaves at the source a key whose value or expiry time changed after it was copied', async () => {
