@@ -66,6 +66,7 @@ export class ReplyRoom {
   private latest?: ServerInfo;
   private checkedAt = -Infinity;
   private cap = MOST_A_CALL;
+  private wholeCap = LARGEST_WHOLE;
   /** The output limit, or less once the server has hung up. */
   private limit: number;
 
@@ -126,7 +127,7 @@ export class ReplyRoom {
   /** The largest value that may go in one reply, where there is no other way. */
   get wholeBytes(): number {
     const share = (this.beforeEviction - RESERVE) / (this.isScarce ? 2 : 4);
-    return Math.floor(Math.min(LARGEST_WHOLE, share, bufferLimits(this.settings).replyBytes * 0.9));
+    return Math.floor(Math.min(this.wholeCap, share, bufferLimits(this.settings).replyBytes * 0.9));
   }
 
   /** Makes this the room of a further connection to the same server. */
@@ -138,6 +139,11 @@ export class ReplyRoom {
   /** For the sake of the place where the values go. */
   capCalls(bytes: number): void {
     this.cap = Math.min(this.cap, bytes);
+  }
+
+  /** The same for a value in one reply, which goes on as one argument of at most this size. */
+  capWhole(argumentBytes: number): void {
+    this.wholeCap = Math.min(this.wholeCap, argumentBytes * 0.9);
   }
 
   /** Takes over what hang-ups have taught an earlier reader of the same server. */

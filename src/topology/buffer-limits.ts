@@ -4,6 +4,8 @@ export interface BufferLimits {
   readonly replyBytes: number;
   /** One command of a client. */
   readonly commandBytes: number;
+  /** A string, however it is built. Past this, the server only refuses the write. */
+  readonly stringBytes: number;
   /** Writes that a replica has not read yet. */
   readonly replicaBytes: number;
 }
@@ -20,6 +22,7 @@ export function bufferLimits(settings: ReadonlyMap<string, string>): BufferLimit
       settings.get('client-query-buffer-limit'),
       settings.get('proto-max-bulk-len'),
     ),
+    stringBytes: least(settings.get('proto-max-bulk-len')),
     replicaBytes: ofClass(/(?:slave|replica) (\d+) (\d+)/),
   };
 }

@@ -33,6 +33,7 @@ import type { Loss, Transfer } from './job.js';
 import { deleteIfSame } from './recheck.js';
 import { sideBySide } from './side-by-side.js';
 import type { Tally } from './tally.js';
+import { isOverLimit } from './value-limits.js';
 import { loadOfCommands, loadOfKey } from './write-room.js';
 
 const IN_PIECES_AT_ONCE = 4;
@@ -208,7 +209,7 @@ export class Copier {
 
   /** Gives what stood in the way, if anything did. */
   private async tryInPieces(key: Buffer, watches: Watches): Promise<string | undefined> {
-    const { source, move } = this.job;
+    const { source, target, losses, move } = this.job;
     const fieldExpiry = (this.fieldExpiry ??= await hasFieldExpiry(source));
     for (let tries = 0; tries < TRIES_IN_PIECES; tries++) {
       await Promise.all([watches[0].begin(key), move && watches[1].guard(key)]);
@@ -220,6 +221,10 @@ export class Copier {
         return 'has idempotence state that cannot reach the cluster, and the plan did not warn of that';
       }
       const original = { connection: source, key, type, fieldExpiry };
+      const mayBeOver = losses.some(({ kind }) => kind === 'over-limit');
+      if (mayBeOver && (await isOverLimit(original, target.limits))) {
+        return "holds a value that is over the cluster's proto-max-bulk-len or client-query-buffer-limit";
+      }
       if ((await this.copyInPieces(original, watches)) === 'done') return undefined;
     }
     return 'kept changing while it was read';

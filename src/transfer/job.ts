@@ -50,7 +50,7 @@ export interface Transfer {
 /** Something that keys of one type have, and that cannot reach the cluster. */
 export interface Loss {
   /** A stream is copied without its `idempotence`. A key with any of the others is not copied. */
-  readonly kind: 'field-expiry' | 'module-type' | 'too-large' | 'idempotence';
+  readonly kind: 'field-expiry' | 'module-type' | 'too-large' | 'over-limit' | 'idempotence';
   readonly type: string;
   readonly keys: number;
   /** The first few, quoted as redis-cli reads them. */

@@ -4,8 +4,9 @@ import { readSearchIndexes, type IndexList } from '../cluster/search-indexes.js'
 import type { Session } from '../cluster/session.js';
 import type { NodeConnection } from '../connection/node-connection.js';
 import { ReplyError } from '../connection/node-errors.js';
-import { asNumber } from '../connection/replies.js';
+import { asList, asNumber, asText } from '../connection/replies.js';
 import { throwIfStopped } from '../connection/wait.js';
+import { KeyDumper } from '../keyspace/dump-keys.js';
 import { hasExpiringField, readIdempotence, typesOf } from '../keyspace/key-traits.js';
 import { evictsByUse, measureKeptBy } from '../keyspace/key-usage.js';
 import { VECTOR_SET } from '../keyspace/module-payload.js';
@@ -21,6 +22,7 @@ import type { Loss, Transfer } from './job.js';
 import { patternAtSource } from './renaming.js';
 import { sideBySide } from './side-by-side.js';
 import type { Target } from './target.js';
+import { DEFAULT_STRING_BYTES, isOverLimit } from './value-limits.js';
 
 const EXAMPLES = 3;
 const LOOKS_AT_ONCE = 4;
@@ -62,6 +64,31 @@ export class LossFinder {
 
   /** Looks at the keys of one database, unless the two ends are so alike that all must cross. */
   async lookAtKeys(source: NodeConnection, info: ServerInfo): Promise<void> {
+    roomOf(source).capWhole(this.target.limits.argumentBytes);
+    await this.lookAtTypes(source, info);
+    await this.lookAtLengths(source, info);
+  }
+
+  private async lookAtLengths(source: NodeConnection, info: ServerInfo): Promise<void> {
+    const { limits } = this.target;
+    const { argumentBytes } = limits;
+    if (info.usedMemory <= argumentBytes || (await longestStringAt(source)) <= argumentBytes)
+      return;
+    await spareIdleTimes(source);
+    const dumper = new KeyDumper(source);
+    for await (const keys of scanKeys(source, { match: patternAtSource(this.job) })) {
+      throwIfStopped(this.session.signal);
+      const sizes = await dumper.sizes(keys);
+      for (const key of keys.filter((_, at) => (sizes[at] ?? 0) > argumentBytes)) {
+        const type = asText(await source.call('TYPE', key));
+        if (isCoreType(type) && (await isOverLimit({ connection: source, key, type }, limits))) {
+          this.add('over-limit', type, key);
+        }
+      }
+    }
+  }
+
+  private async lookAtTypes(source: NodeConnection, info: ServerInfo): Promise<void> {
     const { target, job, session } = this;
     const crossing = target.crossingFrom(info);
     const mayBeLarge = info.usedMemory > roomOf(source).wholeBytes;
@@ -77,8 +104,7 @@ export class LossFinder {
     const streams = crossing.idempotence !== 'unused' && (!crossing.payloads || mayBeLarge);
     if (!modules && !fields && !streams) return;
 
-    // Where the user may, the look does not make the keys seem used.
-    await source.pipeline([['CLIENT', 'NO-TOUCH', 'ON']]);
+    await spareIdleTimes(source);
     const readable = new Map([[VECTOR_SET, Promise.resolve(vectorsCross)]]);
     const lossOf = async (key: Buffer, type: string): Promise<Loss['kind'] | false | undefined> => {
       if (type === 'hash') return (await hasExpiringField(source, key)) && 'field-expiry';
@@ -169,6 +195,18 @@ export class LossFinder {
   }
 }
 
+/** Where the user may, a look does not make the keys seem used. */
+async function spareIdleTimes(source: NodeConnection): Promise<void> {
+  await source.pipeline([['CLIENT', 'NO-TOUCH', 'ON']]);
+}
+
+/** Never less than the default, as the limit may have been lowered since the keys were written. */
+async function longestStringAt(source: NodeConnection): Promise<number> {
+  const reply = await source.callIfAvailable('CONFIG', 'GET', 'proto-max-bulk-len');
+  const [, limit = '0'] = asList(reply ?? []).map(asText);
+  return Math.max(Number(limit), DEFAULT_STRING_BYTES);
+}
+
 function unlessRefused(error: unknown): IndexList {
   if (!(error instanceof ReplyError)) throw error;
   return { indexes: [], isComplete: false };
@@ -204,7 +242,9 @@ function describeLoss({ kind, type, keys, examples }: Loss): string {
     case 'module-type':
       return `Not copied: ${some} of the module type ${quoteInput(type)}, which the cluster cannot read.`;
     case 'too-large':
-      return `Not copied: ${some} of the module type ${quoteInput(type)}, too large for the source to send in one reply.`;
+      return `Not copied: ${some} of the module type ${quoteInput(type)}, too large to be sent in one command.`;
+    case 'over-limit':
+      return `Not copied: ${some} with a ${type === 'string' ? 'string' : `${type} element`} that is longer than the cluster takes. Raise proto-max-bulk-len and client-query-buffer-limit on its nodes.`;
     case 'idempotence':
       return `The idempotence state (IDMP, XCFGSET) of ${count(keys, 'stream')} (${which}) is lost, as it cannot reach the cluster. A message that is sent again will not be known as a repeat.`;
   }

@@ -38,6 +38,7 @@ import { crossingOf, type Crossing } from './crossing.js';
 import type { Renaming } from './renaming.js';
 import { gapsOf } from './replica-gaps.js';
 import { requireSteadySlots } from './steady-slots.js';
+import { valueLimitsOf, type ValueLimits } from './value-limits.js';
 import { WriteRoom } from './write-room.js';
 
 /** The cluster that keys are copied into. */
@@ -49,6 +50,7 @@ export class Target {
   private readonly evicted = new Map<string, number>();
   /** Every write goes through it. */
   readonly room: WriteRoom;
+  readonly limits: ValueLimits;
 
   private constructor(
     private readonly session: Session,
@@ -60,6 +62,7 @@ export class Target {
     private readonly deletes: boolean,
   ) {
     this.room = new WriteRoom(session, topology, primaries, (primary) => this.secure([primary]));
+    this.limits = valueLimitsOf(primaries);
     for (const node of primaries) {
       for (const [first, last] of node.slots.ranges) this.owners.fill(node, first, last + 1);
     }

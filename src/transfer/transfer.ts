@@ -169,6 +169,7 @@ async function copyKeys(run: Run, plan: TransferPlan): Promise<void> {
         const connection = connect();
         const room = roomOf(connection);
         room.capCalls(target.room.commandBytes);
+        room.capWhole(target.limits.argumentBytes);
         const copier = new Copier({
           ...job,
           source: connection,

@@ -294,6 +294,26 @@ describe('rct import within the limits of both ends', () => {
     });
   }
 
+  it('names the values that are longer than the cluster takes, and moves the rest', async () => {
+    const long = () => randomBytes(2 * MB);
+    await put(
+      ...strings(50, 10),
+      ['SET', 'string', long()],
+      ['RPUSH', 'list', 'short', long()],
+      ['HSET', 'hash', 'field', long()],
+      ['XADD', 'stream', '1-1', 'field', long()],
+      ['SADD', 'short elements', ...times(40, () => randomBytes(64 * KB))],
+    );
+    for (const node of cluster.nodes) await set(node, { 'proto-max-bulk-len': MB });
+    const { status, plan, counts, problems } = await importInto(cluster, source, { move: true });
+    expect(plan.losses.map(({ kind, type }) => `${kind} ${type}`)).to.have.members(
+      ['string', 'list', 'hash', 'stream'].map((type) => `over-limit ${type}`),
+    );
+    expect([status, counts.copied, counts.problems]).to.eql(['incomplete', 51, 4]);
+    expect(problems[0].reason).to.include('proto-max-bulk-len');
+    expect([await size(), await size([source])]).to.eql([51, 4]);
+  });
+
   it('scans again a source that restarts between two pages', async () => {
     await put(...strings(3000, 10), ['SAVE']);
     const from = await interceptSource(PAGE_OF_THE_COPY, () => source.restart(), 4);
