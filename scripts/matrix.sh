@@ -32,6 +32,12 @@ destinations_of() {
   esac
 }
 
+# The partition tests run on the default server, which has no atomic migration.
+cut_atomic_moves() {
+  [[ $1 == redis-newest || $1 == valkey-9 ]] || return 0
+  RCT_SERVER=$2 bash test/support/isolated.sh npx mocha test/partitions/atomic.test.ts
+}
+
 # Cross-version tests get this as their second server, and skip themselves without it.
 redis7=$(server_named redis-7) || redis7=
 results=()
@@ -59,7 +65,8 @@ for name in "${names[@]}"; do
   done
   other+=("RCT_DESTINATIONS=$destinations")
   printf '\n-- %s: %s\n' "$name" "$version"
-  if env "${other[@]}" "RCT_SERVER=$server" npx mocha --parallel --jobs 4 test/matrix; then
+  if env "${other[@]}" "RCT_SERVER=$server" npx mocha --parallel --jobs 4 test/matrix &&
+    cut_atomic_moves "$name" "$server"; then
     results+=("passed   $name: $version")
   else
     results+=("FAILED   $name: $version")
