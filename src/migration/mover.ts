@@ -10,6 +10,7 @@ import { SlotSet } from '../topology/slots.js';
 import { nameOf, type ReachableNode, type Topology } from '../topology/topology.js';
 import { AtomicFailure, moveAtomically, runningJob } from './atomic/atomic.js';
 import { dropFailedJobs } from './atomic/dialects.js';
+import { ClaimGuard } from './claim-guard.js';
 import type { MoveContext } from './context.js';
 import type { EngineContext } from './engine-context.js';
 import { isHeirOf, mayBeReplaced, withoutReplaced } from './elections.js';
@@ -48,6 +49,7 @@ export class Mover {
   private readonly context: MoveContext;
   private readonly history: TargetHistory;
   private readonly lastBurst: LastBurst;
+  private readonly claimGuard: ClaimGuard;
   private engine: Engine;
   private hasSentKeys = false;
   private atomicFailures = 0;
@@ -67,6 +69,7 @@ export class Mover {
     this.nudger = new GossipNudger(context.cluster);
     this.history = new TargetHistory(move.slots, context.warn);
     this.lastBurst = new LastBurst(context.cluster);
+    this.claimGuard = new ClaimGuard(context);
     this.engine = move.engine ?? 'migrate';
     this.ownedAtStart = move.slots.intersect(
       topology.byId.get(move.to)?.slots ?? SlotSet.none,
@@ -101,6 +104,7 @@ export class Mover {
         error instanceof RctError && error.code === 'timeout' && this.engine === 'migrate';
       throw isStuck ? amended(error, { remedy: distinct([...error.remedies, CALL_OFF]) }) : error;
     } finally {
+      this.claimGuard.close();
       await this.saveLastBurst();
       await requireLiftsSetBack(this.context.cluster);
     }
@@ -162,6 +166,7 @@ export class Mover {
       Math.max(this.lastProgress, this.lastPreview),
     );
     const watch = new EndsWatch(ends, context);
+    this.claimGuard.cover(ends);
     try {
       if (!runningJob(ends)) {
         await this.requireFitEnds(ends);

@@ -133,6 +133,12 @@ function parseSlotFields(
   };
 }
 
+/** When the viewer sent this node a ping that has no answer yet, or 0. Lines leave such times out. */
+export function unansweredPing(text: string, id: string): number {
+  const row = text.split('\n').find((one) => one.startsWith(id));
+  return Number(row?.split(' ')[4] ?? 0);
+}
+
 /** The viewer has had no answer from it for the node timeout. */
 export function isSuspected({ flags }: NodeLine): boolean {
   return flags.includes('fail') || flags.includes('fail?');

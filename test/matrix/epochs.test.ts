@@ -2,13 +2,15 @@ import { expect } from 'chai';
 import { planOf } from '../../src/planning/plan.js';
 import type { OperationEvent } from '../../src/cluster/session.js';
 import { disagreements } from '../../src/topology/agreement.js';
+import { keyInSlots } from '../../src/topology/key-in-slot.js';
 import type { Topology } from '../../src/topology/topology.js';
 import { startCluster, type TestCluster } from '../support/cluster.js';
 import { halfMove } from '../support/damage.js';
 import { eventually } from '../support/eventually.js';
 import { expectKeys, fill } from '../support/keys.js';
-import { intercept, moveRange, REAL_MIGRATE, slots } from '../support/moves.js';
+import { intercept, moveRange, REAL_MIGRATE, recordWarnings, slots } from '../support/moves.js';
 import type { TestNode } from '../support/node.js';
+import { startRelay } from '../support/relay.js';
 
 const CLAIM = /SETSLOT\r\n\$\d+\r\n\d+\r\n\$4\r\nNODE\r\n/;
 
@@ -148,5 +150,66 @@ describe('a claim on a server that does not broadcast it', () => {
     await moveRange(cluster, '0-9', target, trap);
     expect(trap.fired).to.equal(true);
     expect(untold).to.eql([]);
+  });
+});
+
+describe('a target that freezes just as it claims slots', () => {
+  /** Returns once its replica has been elected. */
+  async function freezeAtClaim(prepare?: (heir: TestNode) => Promise<unknown>) {
+    const cluster = await startCluster({ replicas: 1, config: { 'cluster-node-timeout': 2000 } });
+    const { shards, nodes } = await cluster.observe();
+    const [low, high] = shards.toSorted((a, b) => a.primary.configEpoch - b.primary.configEpoch);
+    const [target, heir, source] = [low.primary, low.replicas[0], high.primary].map(({ id }) =>
+      cluster.node(id),
+    );
+    const claimedEpoch = Math.max(...nodes.map(({ report }) => report!.currentEpoch)) + 1;
+    const moving = high.primary.slots.lowest(10);
+    const keys = await fill(cluster, 100, { slots: moving });
+    await prepare?.(heir);
+    const relay = await startRelay(target.server.address);
+    relay.onRequest = async (chunk) => {
+      // Preflight tries the same command, before any key has moved.
+      const isClaim = CLAIM.test(chunk.toString('latin1')) && (await source.number('DBSIZE')) === 0;
+      if (!isClaim || !relay.onRequest) return;
+      relay.onRequest = undefined;
+      target.freeze();
+    };
+    const { warnings, onEvent } = recordWarnings();
+    const run = moveRange(cluster, `${moving}`, target, { access: { map: [relay.rule] }, onEvent });
+    await eventually(async () => (await heir.myself()).role === 'primary');
+    return { cluster, target, heir, claimedEpoch, keys, run, warnings };
+  }
+
+  it('does not take its shard back from the replica that was elected meanwhile', async () => {
+    const { cluster, target, heir, claimedEpoch, keys, run } = await freezeAtClaim();
+    const { configEpoch, slots } = await heir.myself();
+    const key = keyInSlots('late:', [...slots.lowest(1)]);
+    await eventually(() => heir.call('SET', key, 'acknowledged'));
+    target.thaw();
+    await run;
+
+    // At equal epochs, the node IDs would decide.
+    expect(configEpoch).to.be.above(claimedEpoch);
+    await cluster.becomesHealthy();
+    expect(await heir.text('GET', key)).to.equal('acknowledged');
+    await expectKeys(cluster, keys);
+  });
+
+  it("is warned of if the user may not raise the replica's epoch", async () => {
+    const rules = ['nodes', 'info', 'myid', 'meet', 'setslot', 'countkeysinslot', 'getkeysinslot'];
+    const { cluster, target, keys, run, warnings } = await freezeAtClaim((heir) =>
+      heir.call(
+        'ACL',
+        'SETUSER',
+        'default',
+        '-cluster',
+        ...rules.map((name) => `+cluster|${name}`),
+      ),
+    );
+    target.thaw();
+    await run;
+    expect(warnings.join()).to.include('refused CLUSTER BUMPEPOCH');
+    await cluster.becomesHealthy();
+    await expectKeys(cluster, keys);
   });
 });

@@ -52,6 +52,28 @@ describe('a move whose end the majority replaces', () => {
     await expectWhole(run);
   });
 
+  it('lets the election outrank a claim that no other node has heard of', async () => {
+    const { cluster, move, expectWhole, allBut, target, targetReplica } = await startScene(
+      '0-99',
+      100,
+    );
+    const { nodes } = await cluster.observe();
+    const claimedEpoch = Math.max(...nodes.map(({ report }) => report!.currentEpoch)) + 1;
+    const relay = await startRelay(target.server.address);
+    let cut: ReturnType<typeof partition> | undefined;
+    relay.onRequest = async (chunk) => {
+      if (await isClaim(chunk, target)) await (cut ??= partition([target], allBut(target)));
+    };
+    const run = move(...KEY_BY_KEY, '--map', relay.flag);
+    const { heal } = await eventually(() => cut);
+    await elected(targetReplica);
+    const { configEpoch } = await targetReplica.myself();
+    await heal();
+    await expectWhole(run);
+    expect(configEpoch).to.be.above(claimedEpoch);
+    expect((await targetReplica.myself()).role).to.equal('primary');
+  });
+
   it('goes on with the heir of a source that is cut off from the majority', async () => {
     const { move, expectWhole, allBut, source, target, sourceReplica } = await startScene(
       '0-999',
