@@ -104,7 +104,7 @@ export class Mover {
         error instanceof RctError && error.code === 'timeout' && this.engine === 'migrate';
       throw isStuck ? amended(error, { remedy: distinct([...error.remedies, CALL_OFF]) }) : error;
     } finally {
-      this.claimGuard.close();
+      await this.claimGuard.close();
       await this.saveLastBurst();
       await requireLiftsSetBack(this.context.cluster);
     }

@@ -1,5 +1,6 @@
 import { expect } from 'chai';
 import { planOf } from '../../src/planning/plan.js';
+import { readClusterInfo } from '../../src/cluster/reads.js';
 import type { OperationEvent } from '../../src/cluster/session.js';
 import { disagreements } from '../../src/topology/agreement.js';
 import { keyInSlots } from '../../src/topology/key-in-slot.js';
@@ -154,7 +155,11 @@ describe('a claim on a server that does not broadcast it', () => {
 });
 
 describe('a target that freezes just as it claims slots', () => {
-  /** Returns once its replica has been elected. */
+  const elected = (node: TestNode) =>
+    eventually(async () => (await node.myself()).role === 'primary');
+  const highestEpochAt = async (node: TestNode) =>
+    Number((await readClusterInfo(node.connection)).get('cluster_current_epoch'));
+
   async function freezeAtClaim(prepare?: (heir: TestNode) => Promise<unknown>) {
     const cluster = await startCluster({ replicas: 1, config: { 'cluster-node-timeout': 2000 } });
     const { shards, nodes } = await cluster.observe();
@@ -176,12 +181,12 @@ describe('a target that freezes just as it claims slots', () => {
     };
     const { warnings, onEvent } = recordWarnings();
     const run = moveRange(cluster, `${moving}`, target, { access: { map: [relay.rule] }, onEvent });
-    await eventually(async () => (await heir.myself()).role === 'primary');
     return { cluster, target, heir, claimedEpoch, keys, run, warnings };
   }
 
   it('does not take its shard back from the replica that was elected meanwhile', async () => {
     const { cluster, target, heir, claimedEpoch, keys, run } = await freezeAtClaim();
+    await elected(heir);
     const { configEpoch, slots } = await heir.myself();
     const key = keyInSlots('late:', [...slots.lowest(1)]);
     await eventually(() => heir.call('SET', key, 'acknowledged'));
@@ -195,9 +200,24 @@ describe('a target that freezes just as it claims slots', () => {
     await expectKeys(cluster, keys);
   });
 
+  it('can be replaced by a takeover later, if it woke before any election', async () => {
+    const { cluster, target, heir, claimedEpoch, keys, run } = await freezeAtClaim();
+    await eventually(async () => (await highestEpochAt(heir)) >= claimedEpoch);
+    target.thaw();
+    await run;
+    const { configEpoch } = await target.myself();
+    await eventually(async () => (await highestEpochAt(heir)) > claimedEpoch, 20_000);
+    if ((await heir.myself()).role === 'replica') {
+      await heir.call('CLUSTER', 'FAILOVER', 'TAKEOVER');
+      expect((await heir.myself()).configEpoch).to.be.above(configEpoch);
+    }
+    await cluster.becomesHealthy();
+    await expectKeys(cluster, keys);
+  });
+
   it("is warned of if the user may not raise the replica's epoch", async () => {
     const rules = ['nodes', 'info', 'myid', 'meet', 'setslot', 'countkeysinslot', 'getkeysinslot'];
-    const { cluster, target, keys, run, warnings } = await freezeAtClaim((heir) =>
+    const { cluster, target, heir, keys, run, warnings } = await freezeAtClaim((heir) =>
       heir.call(
         'ACL',
         'SETUSER',
@@ -206,6 +226,7 @@ describe('a target that freezes just as it claims slots', () => {
         ...rules.map((name) => `+cluster|${name}`),
       ),
     );
+    await elected(heir);
     target.thaw();
     await run;
     expect(warnings.join()).to.include('refused CLUSTER BUMPEPOCH');
