@@ -2,7 +2,7 @@ import { parseClusterNodes, type View } from '../topology/cluster-nodes.js';
 import type { InfoFields } from '../topology/info-fields.js';
 import { parseInfoFields, parseServerInfo, type ServerInfo } from '../topology/server-info.js';
 import { NodeConnection } from '../connection/node-connection.js';
-import { asList, asNumber, asText } from '../connection/replies.js';
+import { asText, asTime } from '../connection/replies.js';
 
 // What a node says right now, where a whole snapshot would be too slow or too late.
 
@@ -29,6 +29,5 @@ export async function databasesInUse(connection: NodeConnection): Promise<number
 
 /** The clock by which a node's keys expire, in milliseconds since 1970. */
 export async function serverTime(connection: NodeConnection): Promise<number> {
-  const [seconds, microseconds] = asList(await connection.call('TIME'));
-  return asNumber(seconds) * 1000 + Math.floor(asNumber(microseconds) / 1000);
+  return asTime(await connection.call('TIME'));
 }

@@ -43,3 +43,9 @@ function unexpected(shape: string): RctError {
     'Run again with --verbose to see the command, and check that no proxy is in the way.',
   );
 }
+
+/** The reply to TIME, in milliseconds since 1970. */
+export function asTime(reply: Reply | undefined): number {
+  const [seconds, microseconds] = asList(reply);
+  return asNumber(seconds) * 1000 + Math.floor(asNumber(microseconds) / 1000);
+}

@@ -3,13 +3,20 @@ import { runsWithin } from '../collections/groups.js';
 import type { NodeConnection } from '../connection/node-connection.js';
 import { ReplyError } from '../connection/node-errors.js';
 import { tryScript } from '../cluster/read-script.js';
-import { serverTime } from '../cluster/reads.js';
-import { asBytes, asList, asNumber, type Reply } from '../connection/replies.js';
+import {
+  asBytes,
+  asList,
+  asNumber,
+  asTime,
+  type Command,
+  type Reply,
+} from '../connection/replies.js';
 import { measureKeys, NEVER_SAMPLED_BYTES, WALKED_BYTES } from './key-sizes.js';
 import { roomOf } from './reply-room.js';
 
 // Smaller keys are many, and a size for each would slow the reply down.
 const SMALL_BYTES = 512;
+const CLOCK_TRIES = 10;
 
 /** As PTTL and PEXPIRETIME say it. */
 export const [NEVER, GONE] = [-1, -2];
@@ -18,7 +25,7 @@ export interface DumpedKey {
   readonly key: Buffer;
   /** In milliseconds since 1970, or NEVER, or GONE. */
   readonly expiresAt: number;
-  /** No script read that time, so it is a little off if the server lacks PEXPIRETIME. */
+  /** No script read that time, so it can be a little off if the server lacks PEXPIRETIME. */
   readonly mayBeOff?: boolean;
   /** What DUMP gave. A key that is large or gone has none. */
   readonly payload?: Buffer;
@@ -46,7 +53,7 @@ local function expiryOf(key)
   if exact == nil then exact = type(redis.pcall('PEXPIRETIME', key)) == 'number' end
   if exact then return math.min(call('PEXPIRETIME', key), 2 ^ 53 - 1) end
   local at = call('PTTL', key)
-  for _ = 1, at < 0 and 0 or 10 do
+  for _ = 1, at < 0 and 0 or ${CLOCK_TRIES} do
     local before = now()
     at = before + call('PTTL', key)
     if now() == before then break end
@@ -226,11 +233,32 @@ export async function expiryTimes(
   const safe = (time: number): number => Math.min(time, Number.MAX_SAFE_INTEGER);
   const exact = await connection.pipeline(keys.map((key) => ['PEXPIRETIME', key]));
   if (!exact.some((reply) => reply instanceof Error)) return exact.map(asNumber).map(safe);
-  const [now, ttls] = await Promise.all([
-    serverTime(connection),
-    connection.batch(keys.map((key) => ['PTTL', key])),
-  ]);
-  return ttls.map(asNumber).map((ttl) => (ttl < 0 ? ttl : safe(now + ttl)));
+  return (await timesFromTtls(connection, keys, CLOCK_TRIES)).map(safe);
+}
+
+/** As in the script, a key is asked for again if the clock moved on while its PTTL was read. */
+async function timesFromTtls(
+  connection: NodeConnection,
+  keys: readonly Buffer[],
+  tries: number,
+): Promise<number[]> {
+  const asks = keys.flatMap((key): Command[] => [['PTTL', key], ['TIME']]);
+  const replies = await connection.batch([['TIME'], ...asks]);
+  const readings = keys.map((key, at) => {
+    const [before, ttl, after] = replies.slice(2 * at, 2 * at + 3);
+    const [now, left] = [asTime(before), asNumber(ttl)];
+    return { key, time: left < 0 ? left : now + left, isExact: left < 0 || now === asTime(after) };
+  });
+  const rough = tries > 1 ? readings.filter(({ isExact }) => !isExact) : [];
+  if (rough.length > 0) {
+    const better = await timesFromTtls(
+      connection,
+      rough.map(({ key }) => key),
+      tries - 1,
+    );
+    for (const [at, reading] of rough.entries()) reading.time = better[at] ?? reading.time;
+  }
+  return readings.map(({ time }) => time);
 }
 
 function dumped(key: Buffer, time: Reply | undefined, value: Reply | undefined): DumpedKey {

@@ -189,6 +189,18 @@ describe('rct import within the limits of both ends', () => {
     expect([counts.deleted, problems.map(({ name }) => name)]).to.eql([19, ['"7"']]);
   });
 
+  it('keeps expiry times to the millisecond where it can read only the time left', async function () {
+    // The test itself needs the command to read the result.
+    if ((await source.connection.callIfAvailable('PEXPIRETIME', 0)) === undefined) this.skip();
+    const [names, at] = [times(2000, (n) => `{one}${n}`), 4102444800000];
+    await put(...names.map((name): Command => ['SET', name, 'v', 'PXAT', at]));
+    const access = await userWith(...documentedRules('import-source'), '-pexpiretime');
+    await importInto(cluster, source, { access });
+    const { connection } = await cluster.ownerOf(keySlot('one'));
+    const found = await connection.batch(names.map((name) => ['PEXPIRETIME', name]));
+    expect([...new Set(found)]).to.eql([at]);
+  });
+
   it('moves streams without scripts, but not one whose consumers went on', async () => {
     const access = await userWith(...documentedRules('import-source'), '+unlink');
     await put(['XADD', 'quiet', '1-1', 'n', 1], ['XGROUP', 'CREATE', 'quiet', 'readers', 0]);
