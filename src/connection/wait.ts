@@ -93,6 +93,19 @@ export async function within(milliseconds: number, work: Promise<unknown>): Prom
   await Promise.race([work, timeUp]).finally(() => clearTimeout(timer));
 }
 
+/** Looks at intervals, one look at a time, and ignores its failures. Gives the function that stops it. */
+export function lookInBackground(everyMs: number, look: () => Promise<void>): () => void {
+  let isLooking = false;
+  const timer = setInterval(() => {
+    if (isLooking) return;
+    isLooking = true;
+    void look()
+      .catch(() => undefined)
+      .finally(() => (isLooking = false));
+  }, everyMs);
+  return () => clearInterval(timer);
+}
+
 /** Like `Promise.all`, but nothing is still in flight when it rejects. */
 export async function allEnded<T>(work: readonly Promise<T>[]): Promise<T[]> {
   await Promise.allSettled(work);

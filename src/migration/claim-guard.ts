@@ -1,7 +1,7 @@
 import { readClusterInfo, readView } from '../cluster/reads.js';
 import { ReplyError } from '../connection/node-errors.js';
 import { asText } from '../connection/replies.js';
-import { within } from '../connection/wait.js';
+import { lookInBackground, within } from '../connection/wait.js';
 import { parseClusterNodes, unansweredPing } from '../topology/cluster-nodes.js';
 import { nodeTimeoutOf } from '../topology/server-traits.js';
 import {
@@ -29,7 +29,8 @@ const RELEASE_MS = 1000;
  * replica claims no slots, so this changes no owner.
  */
 export class ClaimGuard {
-  private readonly timers = new Map<string, NodeJS.Timeout>();
+  /** What stops the watch on each replica, by its ID. */
+  private readonly stops = new Map<string, () => void>();
   /** The epochs that replicas have used up, by their IDs, until a higher one exists. */
   private readonly usedUp = new Map<string, number>();
   private ends?: Ends;
@@ -40,18 +41,18 @@ export class ClaimGuard {
   cover(ends: Ends): void {
     this.ends = ends;
     for (const replica of replicasOf(ends.topology, ends.target).filter(isReachable)) {
-      if (!this.timers.has(replica.id)) this.timers.set(replica.id, this.watch(replica));
+      if (!this.stops.has(replica.id)) this.stops.set(replica.id, this.watch(replica));
     }
   }
 
   async close(): Promise<void> {
-    for (const timer of this.timers.values()) clearInterval(timer);
+    for (const stop of this.stops.values()) stop();
     const releases = [...this.usedUp.keys()].map((id) => this.release(id));
     await within(RELEASE_MS, Promise.allSettled(releases));
   }
 
-  private watch(replica: ReachableNode): NodeJS.Timeout {
-    let [isLooking, before, handledPing] = [false, '', 0];
+  private watch(replica: ReachableNode): () => void {
+    let [before, handledPing] = ['', 0];
     const look = async (): Promise<void> => {
       const connection = this.context.cluster.connection(replica.id);
       const [earlier, now] = [before, asText(await connection.call('CLUSTER', 'NODES'))];
@@ -69,14 +70,8 @@ export class ClaimGuard {
       handledPing = ping;
     };
     const gapMs = Math.min(nodeTimeoutOf(replica) / LOOKS_A_NODE_TIMEOUT, LONGEST_GAP_MS);
-    return setInterval(() => {
-      if (isLooking) return;
-      isLooking = true;
-      // The move has its own watch for a replica that does not answer.
-      void look()
-        .catch(() => undefined)
-        .finally(() => (isLooking = false));
-    }, gapMs);
+    // The move has its own watch for a replica that does not answer.
+    return lookInBackground(gapMs, look);
   }
 
   private async useUpEpoch(replica: ReachableNode, primaryEpoch: number): Promise<void> {

@@ -1,4 +1,5 @@
 import type { Cluster } from '../cluster/cluster.js';
+import { lookInBackground } from '../connection/wait.js';
 import type { Ends } from './ends.js';
 
 const STALL_MS = 500;
@@ -13,8 +14,8 @@ export function watchForFailover(
   { source, target }: Ends,
   lastProgress: () => number,
 ): () => void {
-  let looking = false;
-  async function look(): Promise<void> {
+  return lookInBackground(STALL_MS, async () => {
+    if (performance.now() - lastProgress() < STALL_MS) return;
     // On a large cluster, snapshots would slow a move that is only slow.
     const answering = await Promise.all([source, target].map(({ id }) => cluster.answers(id)));
     if (answering.every(Boolean)) return;
@@ -24,13 +25,5 @@ export function watchForFailover(
       if (!node?.absence || !node.failed || !node.slots.isEmpty) continue;
       cluster.interrupt(id, 'has been failed over');
     }
-  }
-  const timer = setInterval(() => {
-    if (looking || performance.now() - lastProgress() < STALL_MS) return;
-    looking = true;
-    void look()
-      .catch(() => undefined)
-      .finally(() => (looking = false));
-  }, STALL_MS);
-  return () => clearInterval(timer);
+  });
 }
